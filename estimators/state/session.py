@@ -1,0 +1,62 @@
+"""All that is kept of a session while it is open."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tickcov.estimators.arrays import Codes, Floats, Ints
+from tickcov.estimators.state.cleaning import Cleaner, CleaningRules
+from tickcov.estimators.state.day import ActivityRules, Day
+from tickcov.estimators.state.grid import SecondGrid
+from tickcov.estimators.state.hours import Hours
+from tickcov.estimators.state.live_kernel import LiveKernel
+from tickcov.estimators.state.moments import TickMoments
+from tickcov.estimators.state.ticks import Spill, TickBlock, TickLog, keep_in_memory, merged
+
+
+class Preview(NamedTuple):
+    """The session so far, by symbol number."""
+
+    counts: Ints
+    moments: TickMoments
+    kernel: Floats
+    refresh_returns: int
+
+
+class SessionState:
+    """Symbols go by number here; their names matter only for the order of the finished `Day`."""
+
+    def __init__(
+        self, hours: Hours, rules: CleaningRules, live_bandwidth: int, spill: Spill = keep_in_memory
+    ) -> None:
+        self.hours = hours
+        self.cleaner = Cleaner(hours.open_ns, hours.close_ns, rules)
+        self._moments = TickMoments.empty()
+        self._grid = SecondGrid(hours)
+        self._log = TickLog(spill)
+        self._live = LiveKernel(hours.open_ns, live_bandwidth)
+
+    def push(self, ts_ns: Ints, symbol: Codes, bid: Floats, ask: Floats, settled_ns: Ints) -> None:
+        self._add(self.cleaner.push(ts_ns, symbol, bid, ask, settled_ns))
+
+    def preview(self) -> Preview:
+        """Includes the quotes still held for re-ordering. Rescans nothing and changes nothing."""
+        tail, counts = self.cleaner.drain()
+        moments = self._moments.select(np.arange(len(self._moments.ticks))).added(tail, self.hours)
+        return Preview(counts, moments, *self._live.preview(merged([self._log.unsealed(), tail])))
+
+    def finish(self, names: Sequence[str], rules: ActivityRules) -> tuple[Day, Ints]:
+        """The finished day, and the cleaner's counts by symbol number. Ends this state's use."""
+        tail, counts = self.cleaner.drain()
+        self._add(tail)
+        numbers = np.array(sorted(np.flatnonzero(self._moments.ticks), key=lambda i: names[i]), np.int64)
+        symbols = tuple(names[i] for i in numbers)
+        grid, moments = self._grid.filled(numbers), self._moments.select(numbers)
+        return Day(self.hours, symbols, numbers, grid, moments, self._log, rules), counts
+
+    def _add(self, ticks: TickBlock) -> None:
+        self._moments = self._moments.added(ticks, self.hours)
+        self._grid.add(ticks)
+        if (sealed := self._log.append(ticks)) is not None:
+            self._live.add(sealed)
