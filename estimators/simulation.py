@@ -128,5 +128,6 @@ def _cumulative_share(density: Floats) -> Floats:
 def _timestamps(when: Floats, hours: Hours) -> Ints:
     """Whole microseconds, from shares of the trading time."""
     elapsed_us = np.minimum((when * (hours.trading_ns // 1000)).astype(np.int64), hours.trading_ns // 1000 - 1)
-    ts_ns = hours.open_ns + 1000 * elapsed_us
-    return np.where(ts_ns >= hours.break_start_ns, ts_ns + hours.break_end_ns - hours.break_start_ns, ts_ns)
+    ts_ns: Ints = hours.open_ns + 1000 * elapsed_us
+    ts_ns[ts_ns >= hours.break_start_ns] += hours.break_end_ns - hours.break_start_ns
+    return ts_ns

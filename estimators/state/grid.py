@@ -42,7 +42,7 @@ class SecondGrid:
     def add(self, block: TickBlock) -> None:
         if block.symbols > len(self._prices):
             room = 2 * block.symbols
-            self._prices, self._first_price = grown(self._prices, room), grown(self._first_price, room, np.nan)
+            self._prices, self._first_price = (grown(self._prices, room), grown(self._first_price, room, np.nan))
         _mark(block, self._open_ns, self._prices, self._first_price)
 
     def filled(self, symbols: Ints) -> Floats:

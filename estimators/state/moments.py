@@ -33,13 +33,13 @@ class TickMoments(NamedTuple):
         """Accumulate `block` in place, or in a larger copy if it brings new symbols."""
         moments = self
         if block.symbols > len(self.ticks):
-            moments = self._make(grown(array, block.symbols) for array in self)  # type: ignore[type-var]
+            moments = TickMoments._make(grown(array, block.symbols) for array in self)
         _accumulate(block, moments, hours)
         return moments
 
     def select(self, symbols: Ints) -> "TickMoments":
         """A copy with these rows."""
-        return self._make(array[symbols] for array in self)
+        return TickMoments._make(array[symbols] for array in self)
 
     @property
     def autocovariances(self) -> Floats:
@@ -102,9 +102,11 @@ def _add_lag_products(returns: Floats, count: int, sums: Floats) -> None:
 
 @compiled
 def _accumulate(block: TickBlock, moments: TickMoments, hours: Hours) -> None:
-    sizes = block.starts[1:] - block.starts[:-1]
-    returns = np.empty(LAGS + (sizes.max() if len(sizes) else 0))
-    for i in np.flatnonzero(sizes):
+    returns = np.empty(LAGS + len(block.price))
+    for i in range(len(block.starts) - 1):
+        size = block.starts[i + 1] - block.starts[i]
+        if size == 0:
+            continue
         times, prices = block.ts_ns[block.starts[i] :], block.price[block.starts[i] :]
         if moments.ticks[i] == 0:  # The first tick gets a zero return, which adds nothing.
             moments.last_ns[i], moments.last_price[i] = hours.open_ns, prices[0]
@@ -112,16 +114,16 @@ def _accumulate(block: TickBlock, moments: TickMoments, hours: Hours) -> None:
         fourth, silence = moments.fourth_powers[i], moments.longest_silence_ns[i]
         for j in range(LAGS):
             returns[j] = moments.recent_returns[i, j]
-        for k in range(sizes[i]):
+        for k in range(size):
             change = prices[k] - last_price
             returns[LAGS + k] = change
             fourth += (change * change) * (change * change)
             if times[k] - last_ns > silence:
                 silence = max(silence, _trading_between(last_ns, times[k], hours))
             last_ns, last_price = times[k], prices[k]
-        _add_lag_products(returns, sizes[i], moments.lag_products[i])
+        _add_lag_products(returns, size, moments.lag_products[i])
         for j in range(LAGS):
-            moments.recent_returns[i, j] = returns[sizes[i] + j]
-        moments.ticks[i] += sizes[i]
+            moments.recent_returns[i, j] = returns[size + j]
+        moments.ticks[i] += size
         moments.last_ns[i], moments.last_price[i] = last_ns, last_price
         moments.fourth_powers[i], moments.longest_silence_ns[i] = fourth, silence

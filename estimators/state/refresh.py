@@ -38,13 +38,15 @@ def _sample(
 ) -> tuple[Ints, Floats, Ints]:
     """Refresh times, the (times, members) prices at them, and each symbol's first unused row."""
     cursor = ticks.starts[:-1].copy()
-    times, prices, count = np.empty(64, np.int64), np.empty((64, len(members))), 0
+    room = len(ticks.ts_ns)
+    for i in members:  # Each refresh time takes a tick of every member that is waited for.
+        if last_ns[i] >= give_up_ns:
+            room = min(room, ticks.starts[i + 1] - ticks.starts[i])
+    times, prices, count = np.empty(room, np.int64), np.empty((room, len(members))), 0
     while True:
         previous_ns = _next_refresh(ticks, members, cursor, previous_ns, give_up_ns, last_ns, final)
         if previous_ns == NEVER_NS:
             return times[:count], prices[:count], cursor
-        if count == len(times):
-            times, prices = np.concatenate((times, times)), np.concatenate((prices, prices))
         for column, i in enumerate(members):
             at, end = cursor[i], ticks.starts[i + 1]
             while at < end and ticks.ts_ns[at] <= previous_ns:
@@ -85,9 +87,7 @@ class RefreshGrid:
         give_up_ns = NEVER_NS
         if self._patience_ns is not None:
             give_up_ns = int(self.last_ns.max(initial=0)) - self._patience_ns
-        times, prices, cursor = _sample(
-            ticks, members, self._previous_ns, give_up_ns, self.last_ns, self._price, final
-        )
+        times, prices, cursor = _sample(ticks, members, self._previous_ns, give_up_ns, self.last_ns, self._price, final)
         if len(times):
             self._previous_ns = int(times[-1])
         sizes = np.zeros(ticks.symbols, np.int64)

@@ -1,13 +1,15 @@
 """All that is kept of a session while it is open."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tickcov.estimators.arrays import Codes, Floats, Ints
-from tickcov.estimators.state.cleaning import Cleaner, CleaningRules
+from tickcov.estimators.state.cleaning import Cleaner
 from tickcov.estimators.state.day import ActivityRules, Day
+from tickcov.estimators.state.filters import CleaningRules
 from tickcov.estimators.state.grid import SecondGrid
 from tickcov.estimators.state.hours import Hours
 from tickcov.estimators.state.live_kernel import LiveKernel
@@ -27,9 +29,7 @@ class Preview(NamedTuple):
 class SessionState:
     """Symbols go by number here; their names matter only for the order of the finished `Day`."""
 
-    def __init__(
-        self, hours: Hours, rules: CleaningRules, live_bandwidth: int, spill: Spill = keep_in_memory
-    ) -> None:
+    def __init__(self, hours: Hours, rules: CleaningRules, live_bandwidth: int, spill: Spill = keep_in_memory) -> None:
         self.hours = hours
         self.cleaner = Cleaner(hours.open_ns, hours.close_ns, rules)
         self._moments = TickMoments.empty()
@@ -50,13 +50,29 @@ class SessionState:
         """The finished day, and the cleaner's counts by symbol number. Ends this state's use."""
         tail, counts = self.cleaner.drain()
         self._add(tail)
-        numbers = np.array(sorted(np.flatnonzero(self._moments.ticks), key=lambda i: names[i]), np.int64)
+        numbers = np.array(sorted(np.flatnonzero(self._moments.ticks).tolist(), key=lambda i: names[i]), np.int64)
         symbols = tuple(names[i] for i in numbers)
         grid, moments = self._grid.filled(numbers), self._moments.select(numbers)
         return Day(self.hours, symbols, numbers, grid, moments, self._log, rules), counts
 
-    def _add(self, ticks: TickBlock) -> None:
+    def save(self) -> dict[str, NDArray[Any]]:
+        """With the sealed blocks of the log, all that `restore` needs: the sums follow from the ticks."""
+        return self.cleaner.save() | self._log.unsealed()._asdict()
+
+    def restore(self, arrays: Mapping[str, NDArray[Any]], sealed: Iterable[Callable[[], TickBlock]]) -> None:
+        self.cleaner.restore(arrays)
+        for load in sealed:
+            block = load()
+            self._accumulate(block)
+            self._log.adopt(load)
+            self._live.add(block)
+        self._add(TickBlock._make(arrays[name] for name in TickBlock._fields))
+
+    def _accumulate(self, ticks: TickBlock) -> None:
         self._moments = self._moments.added(ticks, self.hours)
         self._grid.add(ticks)
+
+    def _add(self, ticks: TickBlock) -> None:
+        self._accumulate(ticks)
         if (sealed := self._log.append(ticks)) is not None:
             self._live.add(sealed)

@@ -101,6 +101,10 @@ class TickLog:
         self._fragments, self._unsealed_ticks = [], 0
         return sealed
 
+    def adopt(self, load: Callable[[], TickBlock]) -> None:
+        """Add a sealed block that has been put away already."""
+        self._sealed.append(load)
+
     def unsealed(self) -> TickBlock:
         return merged(self._fragments)
 

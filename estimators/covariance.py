@@ -1,0 +1,139 @@
+"""Making matrices valid: repair, extension to more symbols, and shrinkage."""
+
+import numpy as np
+
+from tickcov.estimators.arrays import Floats, Mask, ratio
+from tickcov.estimators.method import Estimate
+
+_ROUNDING = 1e-10
+
+
+def split(covariance: Floats) -> tuple[Floats, Floats]:
+    """Volatilities and correlations. A symbol without variance is correlated with nothing."""
+    volatility = np.sqrt(np.maximum(np.diag(covariance), 0))
+    correlation = ratio(covariance, np.outer(volatility, volatility))
+    np.fill_diagonal(correlation, 1)
+    return volatility, correlation
+
+
+def join(variances: Floats, correlation: Floats) -> Floats:
+    volatility = np.sqrt(variances)
+    covariance: Floats = (correlation + correlation.T) / 2 * np.outer(volatility, volatility)
+    np.fill_diagonal(covariance, variances)
+    return covariance
+
+
+def eigenvalues_exceed(matrix: Floats, bound: float) -> bool:
+    try:
+        np.linalg.cholesky(matrix - bound * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def repaired(covariance: Floats) -> Estimate:
+    """As it is if positive semi-definite; otherwise with the nearest valid correlations.
+
+    Variances are kept, and the flag gives the largest change to a correlation.
+    """
+    correlation = split(covariance)[1]
+    if eigenvalues_exceed(correlation, -_ROUNDING):
+        return Estimate(covariance)
+    nearest = nearest_correlation(correlation)
+    change = np.abs(nearest - correlation).max()
+    return Estimate(join(np.diag(covariance), nearest), (f"repaired:{change:.3g}",))
+
+
+def nearest_correlation(target: Floats) -> Floats:
+    """The correlation matrix nearest to `target` in Frobenius norm, by Qi and Sun's (2006) Newton method.
+
+    It finds the shift of the diagonal after which clipping the negative eigenvalues leaves a unit
+    diagonal. That takes about six decompositions, where alternating projections take hundreds.
+    """
+
+    def dual(shift: Floats) -> tuple[float, Floats, Floats]:
+        values, vectors = np.linalg.eigh(target + np.diag(shift))
+        return float((np.maximum(values, 0) ** 2).sum() / 2 - shift.sum()), values, vectors
+
+    shift = np.zeros(len(target))
+    objective, values, vectors = dual(shift)
+    for _ in range(50):
+        gradient = vectors**2 @ np.maximum(values, 0) - 1
+        if np.abs(gradient).max() < 1e-11:
+            break
+        step = _newton_step(values, vectors, gradient)
+        for _ in range(30):
+            trial, values, vectors = dual(shift + step)
+            if trial <= objective + 1e-4 * gradient @ step + 1e-13 * abs(objective):
+                break
+            step /= 2
+        shift, objective = shift + step, trial
+    return split((vectors * np.maximum(values, 0)) @ vectors.T)[1]
+
+
+def _newton_step(values: Floats, vectors: Floats, gradient: Floats) -> Floats:
+    """Conjugate gradients on the dual's generalised Hessian."""
+    positive = values > 0
+    up, down = vectors[:, positive], vectors[:, ~positive]
+    mixing = values[positive, None] / (values[positive, None] - values[~positive])
+    within = (up @ up.T) ** 2
+    step, residual = np.zeros_like(gradient), -gradient
+    direction, size = residual, residual @ residual
+    enough = min(1e-4, float(size)) * size
+    for _ in range(100):
+        across = (up @ (mixing * ((up.T * direction) @ down)) * down).sum(axis=1)
+        curved = within @ direction + 2 * across + 1e-12 * direction
+        length = size / (direction @ curved)
+        step, residual = step + length * direction, residual - length * curved
+        previous, size = size, residual @ residual
+        if size <= enough:
+            break
+        direction = residual + size / previous * direction
+    return step
+
+
+def extended(core: Floats, in_core: Mask, guide: Floats, ridge: float = 1e-6) -> Floats:
+    """A matrix over all symbols that holds `core` unchanged.
+
+    The other symbols keep their variances from `guide`, and hang on the core by the (ridge)
+    regression that `guide` implies. The result is positive semi-definite if both inputs are.
+    """
+    if in_core.all():
+        return core
+    inside, outside = np.flatnonzero(in_core), np.flatnonzero(~in_core)
+    guiding, core_correlation = split(guide)[1], split(core)[1]
+    cross = guiding[np.ix_(inside, outside)]
+    slopes = np.linalg.solve(guiding[np.ix_(inside, inside)] + ridge * np.eye(len(inside)), cross)
+    whole = np.empty_like(guide)
+    whole[np.ix_(inside, inside)] = core_correlation
+    whole[np.ix_(inside, outside)] = core_correlation @ slopes
+    whole[np.ix_(outside, inside)] = slopes.T @ core_correlation
+    unexplained = guiding[np.ix_(outside, outside)] - cross.T @ slopes
+    whole[np.ix_(outside, outside)] = slopes.T @ core_correlation @ slopes + unexplained
+    variances = np.diag(guide).copy()
+    variances[inside] = np.diag(core)
+    result = join(variances, split(whole)[1])
+    result[np.ix_(inside, inside)] = core
+    return result
+
+
+def conditioned(covariance: Floats, returns: float) -> Estimate:
+    """Shrinks a matrix whose inverse cannot be trusted; leaves any other as it is.
+
+    With N symbols and so many `returns` behind the matrix, the share N / (N + returns) of the
+    correlations is replaced by their mean. That is done only if their smallest eigenvalue is under a
+    tenth of this share, where an optimiser would find a portfolio that only seems to have no risk.
+    """
+    count, correlation = len(covariance), split(covariance)[1]
+    share = count / (count + returns)
+    if eigenvalues_exceed(correlation, share / 10):
+        return Estimate(covariance)
+    mean = np.clip((correlation.sum() - count) / (count * (count - 1)), 0, 0.8)
+    shrunk = (1 - share) * correlation + share * mean
+    return Estimate(join(np.diag(covariance), shrunk), (f"shrunk:{share:.3g}",))
+
+
+def twins(covariance: Floats) -> list[tuple[int, int]]:
+    """Pairs that move as one: each such symbol, with the first symbol that it repeats."""
+    same = np.triu(split(covariance)[1] > 1 - 1e-9, k=1)
+    return [(int(same[:, j].argmax()), int(j)) for j in np.flatnonzero(same.any(axis=0))]

@@ -1,0 +1,1 @@
+"""Judging measures, forecasts and portfolios after the fact."""

@@ -1,0 +1,12 @@
+"""Forecasts: past sessions in, the next session's close-to-close covariance out."""
+
+from tickcov.estimators.forecasts.base import ForecastMethod
+from tickcov.estimators.forecasts.ewma import Ewma
+from tickcov.estimators.forecasts.har import Har
+from tickcov.estimators.method import parse_method
+
+FORECASTS: dict[str, type[ForecastMethod]] = {"ewma": Ewma, "har": Har}
+
+
+def parse_forecast(text: str) -> ForecastMethod:
+    return parse_method("forecast", text, FORECASTS)

@@ -1,0 +1,47 @@
+"""What every forecast model offers. A model is handed sessions one by one, so it knows only the past."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from tickcov.estimators.arrays import Floats, Ints
+from tickcov.estimators.method import Estimate, Method
+
+
+class Sample(NamedTuple):
+    """One session, close to close, for the symbols that it measured well. Unknown returns are NaN."""
+
+    symbols: tuple[str, ...]
+    matrix: Floats
+    returns: Floats
+
+
+class Model(Protocol):
+    def update(self, sample: Sample) -> None: ...
+
+    def ready(self, symbols: Sequence[str]) -> list[str]:
+        """Those of `symbols` for which the model has enough history."""
+
+    def predict(self, symbols: Sequence[str]) -> Estimate:
+        """The next session's covariance, for symbols that are ready."""
+
+
+class ForecastMethod(Method):
+    @abstractmethod
+    def start(self) -> Model:
+        """A model that has seen nothing yet."""
+
+
+class SymbolRows:
+    """Gives each symbol a row for good, so that history follows the symbol."""
+
+    def __init__(self) -> None:
+        self._rows: dict[str, int] = {}
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def of(self, symbols: Sequence[str]) -> Ints:
+        return np.array([self._rows.setdefault(symbol, len(self._rows)) for symbol in symbols], np.int64)

@@ -1,0 +1,113 @@
+"""A model together with all that makes its forecast safe to use. Live runs and backtests share it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tickcov.estimators.arrays import Floats
+from tickcov.estimators.covariance import conditioned, extended, repaired, twins
+from tickcov.estimators.forecasts import parse_forecast
+from tickcov.estimators.forecasts.ewma import RunningMean
+from tickcov.estimators.forecasts.overnight import Overnight
+from tickcov.estimators.method import Estimate, naming
+from tickcov.estimators.observation import Observation
+
+# For judging how far a matrix can be trusted: a session is worth about its five-minute returns,
+# and a model remembers about as many sessions as the default EWMA.
+_RETURNS_PER_SESSION = 78
+_REMEMBERED_SESSIONS = 32
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """A positive definite forecast, by `model`."""
+
+    model: str
+    symbols: tuple[str, ...]
+    matrix: Floats
+    flags: tuple[str, ...]
+    stale: frozenset[str] = frozenset()
+    """Not measured in the latest session."""
+    warming_up: frozenset[str] = frozenset()
+    """With too short a history, beside the others', to be given weight."""
+
+
+class Forecaster:
+    def __init__(self, model: str, overnight: Overnight, warmup_sessions: int) -> None:
+        self._name, self._model = model, parse_forecast(model).start()
+        self._overnight, self._warmup_sessions = overnight, warmup_sessions
+        self._fallback = None if isinstance(self._model, RunningMean) else RunningMean()
+        self._sessions: Counter[str] = Counter()
+        self._latest: Observation | None = None
+        self._latest_flags: tuple[str, ...] = ()
+
+    def update(self, seen: Observation) -> None:
+        sample, self._latest_flags = self._overnight.treat(seen)
+        self._model.update(sample)
+        if self._fallback is not None:
+            self._fallback.update(sample)
+        self._sessions.update(sample.symbols)
+        self._latest = seen
+
+    def predict(self, universe: Sequence[str], length: float = 1.0) -> Prediction | None:
+        """For the symbols of `universe` that have any history, sorted; None if there are none.
+
+        `length` is the coming session's, as a share of a regular one.
+        """
+        if self._latest is None:
+            return None
+        symbols = (self._fallback or self._model).ready(sorted(universe))
+        raw = self._from_history(symbols) if symbols else _from_stale_session(self._latest, universe)
+        if raw is None:
+            return None
+        sessions = np.array([self._sessions[symbol] for symbol in raw.symbols])
+        usual = float(np.median(sessions))
+        young = [s for s, n in zip(raw.symbols, sessions, strict=True) if n < min(self._warmup_sessions, usual)]
+        stale = sorted(set(raw.symbols).difference(self._latest.named(self._latest.usable)))
+        safe = conditioned(raw.matrix, _RETURNS_PER_SESSION * np.clip(usual, 1, _REMEMBERED_SESSIONS))
+        flags = (
+            *raw.flags,
+            *self._latest_flags,
+            *(["warming-up"] if usual < self._warmup_sessions else []),
+            *naming("warming-up", young),
+            *naming("stale", stale),
+            *naming("no-history", sorted(set(universe).difference(raw.symbols))),
+            *(f"twins:{raw.symbols[i]},{raw.symbols[j]}" for i, j in twins(raw.matrix)),
+            *safe.flags,
+            *([f"short-session:{length:.2f}"] if length < 1 else []),
+        )
+        matrix = safe.matrix * self._overnight.shortening(length)
+        # With nothing but a stale session to go by, holding every stale symbol would hold them all.
+        held = frozenset(stale if symbols else ())
+        return replace(raw, matrix=matrix, flags=flags, stale=held, warming_up=frozenset(young))
+
+    def _from_history(self, symbols: list[str]) -> Prediction:
+        """The model's forecast, with the EWMA standing in for symbols that the model is not ready for."""
+        ready = self._model.ready(symbols)
+        core = self._model.predict(ready) if ready else None
+        if core is not None and not _is_usable(core.matrix):
+            core = None
+        if self._fallback is None or (core is not None and ready == symbols):
+            assert core is not None
+            return Prediction(self._name, tuple(symbols), core.matrix, core.flags)
+        guide = self._fallback.predict(symbols)
+        if core is None:
+            return Prediction("ewma", tuple(symbols), guide.matrix, (f"fallback:{self._name}->ewma", *guide.flags))
+        matrix = extended(core.matrix, np.isin(symbols, ready), guide.matrix)
+        flags = core.flags + naming("from-ewma", sorted(set(symbols).difference(ready)))
+        return Prediction(self._name, tuple(symbols), matrix, flags)
+
+
+def _is_usable(matrix: Floats) -> bool:
+    return bool(np.isfinite(matrix).all() and (np.diag(matrix) > 0).all())
+
+
+def _from_stale_session(seen: Observation, universe: Sequence[str]) -> Prediction | None:
+    """The last resort, when no symbol has ever had a usable session. It never enters the history."""
+    moved = (np.diag(seen.matrix) > 0) & np.isin(seen.symbols, list(universe))
+    if not moved.any():
+        return None
+    estimate: Estimate = repaired(seen.matrix[np.ix_(moved, moved)])
+    return Prediction("ewma", tuple(seen.named(moved)), estimate.matrix, ("stale-data-only", *estimate.flags))

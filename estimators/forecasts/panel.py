@@ -1,0 +1,81 @@
+"""Lets a model that needs the same symbols every day live with listings, exits and stale days."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from tickcov.estimators.arrays import Floats
+from tickcov.estimators.covariance import extended
+from tickcov.estimators.forecasts.base import Sample
+from tickcov.estimators.forecasts.ewma import RunningMean
+from tickcov.estimators.method import Estimate
+
+_ABSENT_SESSIONS = 20
+
+
+class FixedModel(Protocol):
+    """Sees complete matrices over one list of symbols, and their returns, which may be NaN."""
+
+    def update(self, matrix: Floats, returns: Floats) -> None: ...
+
+    def predict(self) -> Estimate: ...
+
+
+class Panel:
+    """Runs a `FixedModel` on the members: symbols with `min_history` sessions, seen not long ago.
+
+    Its sample starts when the youngest member does. A member's missing day is filled in from the
+    EWMA of that time. When the members change, the model is run again over the kept history.
+    """
+
+    def __init__(self, start: Callable[[], FixedModel], min_history: int) -> None:
+        self._start, self._min_history = start, min_history
+        self._history: list[Sample] = []
+        self._sessions: Counter[str] = Counter()
+        self._last_seen: dict[str, int] = {}
+        self._folded = 0
+        self._restart([])
+
+    def update(self, sample: Sample) -> None:
+        self._history.append(sample)
+        self._sessions.update(sample.symbols)
+        self._last_seen.update(dict.fromkeys(sample.symbols, len(self._history)))
+
+    def ready(self, symbols: Sequence[str]) -> list[str]:
+        return [s for s in symbols if self._is_member(s) and self._last_seen[s] == len(self._history)]
+
+    def predict(self, symbols: Sequence[str]) -> Estimate:
+        members = sorted(filter(self._is_member, self._sessions))
+        if members != list(self._columns):
+            self._restart(members)
+        for sample in self._history[self._folded :]:
+            self._fold(sample)
+        self._folded = len(self._history)
+        estimate, rows = self._model.predict(), [self._columns[symbol] for symbol in symbols]
+        return Estimate(estimate.matrix[np.ix_(rows, rows)], estimate.flags)
+
+    def _is_member(self, symbol: str) -> bool:
+        enough = self._sessions[symbol] >= self._min_history
+        return enough and self._last_seen[symbol] > len(self._history) - _ABSENT_SESSIONS
+
+    def _restart(self, members: list[str]) -> None:
+        self._columns = {symbol: column for column, symbol in enumerate(members)}
+        self._model, self._guide, self._folded = self._start(), RunningMean(), 0
+        self._unseen = set(members)
+
+    def _fold(self, sample: Sample) -> None:
+        members = list(self._columns)
+        kept = sorted((self._columns[s], row) for row, s in enumerate(sample.symbols) if s in self._columns)
+        columns, rows = np.array(kept, np.int64).reshape(-1, 2).T
+        present, returns = np.zeros(len(members), bool), np.full(len(members), np.nan)
+        present[columns], returns[columns] = True, sample.returns[rows]
+        matrix = sample.matrix[rows[:, None], rows]
+        self._guide.update(Sample(tuple(members[column] for column in columns), matrix, returns[columns]))
+        self._unseen.difference_update(sample.symbols)
+        if self._unseen:
+            return
+        if not present.all():
+            matrix = extended(matrix, present, self._guide.predict(members).matrix)
+        self._model.update(matrix, returns)

@@ -1,0 +1,41 @@
+"""Sums over the returns of many pairs of symbols, each pair at an interval of its own."""
+
+import numpy as np
+
+from tickcov.estimators.arrays import Floats, Ints
+from tickcov.estimators.jit import compiled
+
+
+@compiled
+def _pair_sums(grid: Floats, first: Ints, second: Ints, interval_s: Ints, lags: int) -> Floats:
+    seconds, sums = grid.shape[1] - 1, np.empty(len(first))
+    order, start = np.argsort(interval_s), 0
+    while start < len(order):
+        interval = interval_s[order[start]]
+        count = -(-seconds // interval)
+        returns, smeared = np.empty((len(grid), count)), np.empty((len(grid), count if lags else 0))
+        sampled = np.zeros(len(grid), np.bool_)
+        while start < len(order) and interval_s[order[start]] == interval:
+            pair = order[start]
+            for i in (first[pair], second[pair]):
+                if not sampled[i]:
+                    sampled[i] = True
+                    for j in range(count):
+                        returns[i, j] = grid[i, min((j + 1) * interval, seconds)] - grid[i, j * interval]
+                    for j in range(smeared.shape[1]):
+                        end = min((j + lags + 1) * interval, seconds)
+                        smeared[i, j] = grid[i, end] - grid[i, max(j - lags, 0) * interval]
+            sums[pair] = np.dot(returns[first[pair]], (smeared if lags else returns)[second[pair]])
+            start += 1
+    return sums
+
+
+def pair_sums(grid: Floats, interval_s: Ints, lags: int = 0) -> Floats:
+    """`[u, l]` is the sum over j, and s from -lags to lags, of r_u(j) r_l(j + s) at `interval_s[u, l]`.
+
+    Pairs are taken in order of interval, so a symbol is sampled once for each interval that it needs.
+    """
+    first, second = (np.ascontiguousarray(index) for index in np.triu_indices(len(grid)))
+    sums = np.empty(interval_s.shape)
+    sums[first, second] = sums[second, first] = _pair_sums(grid, first, second, interval_s[first, second], lags)
+    return sums

@@ -1,0 +1,3 @@
+from tickcov.stream.cli import main
+
+main()

@@ -1,0 +1,92 @@
+"""From a finished session's state to its realized matrices and diagnostics."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from tickcov.estimators.arrays import Ints
+from tickcov.estimators.measures import parse_measure
+from tickcov.estimators.measures.kernel import Kernel
+from tickcov.estimators.measures.optimal import Optimal, OptimalSampling
+from tickcov.estimators.method import naming
+from tickcov.estimators.state.day import ActivityRules, Day
+from tickcov.estimators.state.filters import DROP_REASONS, LATE, QUOTES, UNCHANGED
+from tickcov.stream.config import Settings
+from tickcov.stream.engine.intake import OpenSession
+from tickcov.stream.messages import Diagnostics, Realized, SessionResult, SymbolDiagnostics
+
+
+def measure_session(opened: OpenSession, names: Sequence[str], settings: Settings) -> SessionResult:
+    """Needs nothing from any other session. `names` are the symbols in the order of their numbers."""
+    rules = ActivityRules(settings.min_ticks, settings.stale_silence, settings.halt_silence)
+    day, counts = opened.state.finish(names, rules)
+    measures = {name: parse_measure(name) for name in settings.measure}
+    symbols = {name: SymbolDiagnostics(dropped=dict.fromkeys(DROP_REASONS, 0)) for name in settings.symbols}
+    sampling = next((m for m in measures.values() if isinstance(m, OptimalSampling)), Optimal())
+    kernel = next((m for m in measures.values() if isinstance(m, Kernel)), Kernel())
+    symbols |= _symbol_diagnostics(day, counts, names, sampling)
+    late = int(counts[:, LATE].sum())
+    flags = [
+        *opened.flags,
+        *(["partial-session"] if (day.stale | day.halted).all() else []),
+        *naming("stale", sorted(name for name, row in symbols.items() if row.stale)),
+        *naming("halted", day.named(day.halted)),
+        *([f"late-quotes:{late}"] if late else []),
+    ]
+    label, realized = opened.session.label, {}
+    for name, measure in measures.items():
+        estimate = measure.of(day)
+        realized[name] = Realized(
+            session=label,
+            measure=name,
+            symbols=list(day.symbols),
+            matrix=estimate.matrix,
+            flags=[*flags, *estimate.flags],
+            interval_s=estimate.interval_s,
+        )
+    on_grid = day.moments.ticks[day.steady].sum()
+    diagnostics = Diagnostics(
+        session=label,
+        length=opened.session.length,
+        refresh_returns=kernel.refresh_returns(day).shape[1],
+        bandwidth=kernel.lags(day),
+        data_loss=1 - day.refresh_prices.size / on_grid if on_grid else None,
+        symbols=dict(sorted(symbols.items())),
+        flags=flags,
+    )
+    return SessionResult(session=label, realized=realized, diagnostics=diagnostics)
+
+
+def _symbol_diagnostics(
+    day: Day, counts: Ints, names: Sequence[str], sampling: OptimalSampling
+) -> dict[str, SymbolDiagnostics]:
+    rows, measured = {}, {symbol: row for row, symbol in enumerate(day.symbols)}
+    m2, m4, intervals = day.moments.noise_m2, day.moments.noise_m4, sampling.variance_intervals(day)
+    for number in np.flatnonzero(counts[:, QUOTES]).tolist():
+        own, row = counts[number].tolist(), measured.get(names[number])
+        fields = {
+            "quotes": own[QUOTES],
+            "unchanged": own[UNCHANGED],
+            "dropped": dict(zip(DROP_REASONS, own, strict=False)),
+        }
+        if row is not None:
+            fields |= {
+                "ticks": int(day.moments.ticks[row]),
+                "stale": bool(day.stale[row]),
+                "open_mid": _mid(day.grid[row, 0]),
+                "close_mid": _mid(day.grid[row, -1]),
+            }
+        if row is not None and day.moments.ticks[row] > 1:
+            fields |= {
+                "noise_return_m2": m2[row],
+                "noise_return_m4": m4[row],
+                "optimal_interval_s": int(intervals[row]),
+            }
+        rows[names[number]] = SymbolDiagnostics(**fields)
+    return rows
+
+
+def _mid(log_price: float) -> float:
+    """Rounded just enough to undo the logarithm's error: 182.03, not 182.02999999999997."""
+    return float(f"{math.exp(log_price):.14g}")

@@ -1,0 +1,1 @@
+"""Quotes from Kafka and results to it. docs/operations.md states the guarantees."""

@@ -1,0 +1,150 @@
+"""Reads every partition of the quote topic into its lane, and knows which have nothing left."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
+from tickcov.estimators.arrays import NS_PER_S
+from tickcov.stream.errors import TickcovError
+from tickcov.stream.kafka.broker import REQUEST_TIMEOUT_S, Admin
+from tickcov.stream.kafka.decoding import Decoder
+from tickcov.stream.kafka.lanes import Lane
+
+PACK_HEADER = "tickcov-pack"
+"""On `pack`'s messages: the seconds for which its source has had nothing new, or -1 with a backlog."""
+_STALE_REPORT_S = 15
+_LIVE_WITHIN_NS = 300 * NS_PER_S
+_MOST_WAITING_QUOTES = 2_000_000
+_POLL_RECORDS, _TURN_RECORDS, _TURN_BYTES = 1000, 20_000, 1 << 23
+
+
+async def poll(
+    consumer: AIOKafkaConsumer, partitions: Iterable[TopicPartition] = ()
+) -> dict[TopicPartition, list[Any]]:
+    """Enough messages to be worth a pass through the engine, or else all that are ready."""
+    found: dict[TopicPartition, list[Any]] = {}
+    count = size = 0
+    while count < _TURN_RECORDS and size < _TURN_BYTES:
+        await asyncio.sleep(0)  # With data in its buffer, getmany would never let the fetcher run.
+        fetched = await consumer.getmany(*partitions, timeout_ms=0 if count else 100, max_records=_POLL_RECORDS)
+        for partition, records in fetched.items():
+            found.setdefault(partition, []).extend(records)
+            count, size = count + len(records), size + len(records) * records[0].serialized_value_size
+        if not fetched:
+            break
+    return found
+
+
+def lost_range(partition: TopicPartition, wanted: int, first: int) -> str:
+    return f"Kafka has deleted offsets {wanted} to {first - 1} of {partition.topic} partition {partition.partition}"
+
+
+class Feed:
+    def __init__(
+        self, consumer: AIOKafkaConsumer, admin: Admin, topic: str, decoder: Decoder, now_ns: Callable[[], int]
+    ) -> None:
+        self._consumer, self._admin, self._topic, self._decoder, self._now_ns = (
+            consumer,
+            admin,
+            topic,
+            decoder,
+            now_ns,
+        )
+        self.lanes: dict[int, Lane] = {}
+        self.ends: dict[int, int] = {}
+        self.live = False
+        """Whether the last quote was sent as it happened, rather than as history."""
+        self.packed = False
+        self.fixed_ends = False
+        """Whether to stop at the ends that the topic has now."""
+        self._heard: dict[int, float] = {}
+        self.reports: dict[int, tuple[float, float]] = {}
+
+    @property
+    def lag(self) -> dict[int, int]:
+        return {number: max(self.ends.get(number, 0) - lane.position, 0) for number, lane in self.lanes.items()}
+
+    @property
+    def at_end(self) -> bool:
+        return all(lane.fetched >= self.ends[number] for number, lane in self.lanes.items())
+
+    async def attach(self, skip_lost: bool) -> list[int]:
+        """Resumes the lanes that there are, and starts the rest. Returns those that skipped lost offsets."""
+        partitions, skipped = await self._admin.partitions(self._topic), []
+        self._consumer.assign(partitions)
+        firsts, ends = (
+            await self._consumer.beginning_offsets(partitions),
+            await self._consumer.end_offsets(partitions),
+        )
+        for partition in partitions:
+            lane = self.lanes.setdefault(partition.partition, Lane(firsts[partition]))
+            if lane.fetched < firsts[partition]:
+                if not skip_lost:
+                    raise TickcovError(
+                        f"{lost_range(partition, lane.fetched, firsts[partition])}, which had not been read. "
+                        "Replay those sessions from files, or give --skip-lost to go on with the session flagged incomplete"
+                    )
+                lane.fetched = firsts[partition]
+                skipped.append(partition.partition)
+            self._consumer.seek(partition, lane.fetched)
+            self._heard.setdefault(partition.partition, time.monotonic())
+            self.ends[partition.partition] = ends[partition]
+        if len(self.lanes) > len(partitions) or any(self.lanes[p.partition].fetched > ends[p] for p in partitions):
+            raise TickcovError(
+                f"the topic {self._topic} holds less than this store has read from it, so it has been replaced; "
+                "delete the store's live folder to read it from its beginning"
+            )
+        return skipped
+
+    async def fetch(self) -> int:
+        """Returns the number of messages."""
+        share = _MOST_WAITING_QUOTES // len(self.lanes)
+        hungry = [
+            TopicPartition(self._topic, number)
+            for number, lane in self.lanes.items()
+            if (lane.waiting_quotes < share or lane.waiting_ns > lane.progress_ns)
+            and not (self.fixed_ends and lane.fetched >= self.ends[number])
+        ]
+        fetched = await poll(self._consumer, hungry) if hungry else await asyncio.sleep(0.001, {})
+        for partition, records in fetched.items():
+            self._add(partition.partition, records)
+        for partition in hungry:  # Markers of transactions move the position without any message.
+            self.lanes[partition.partition].fetched = await self._consumer.position(partition)
+        self._judge(None)
+        return sum(map(len, fetched.values()))
+
+    async def refresh(self, skip_lost: bool) -> None:
+        """Asks the broker what there is. Only its answer makes a partition idle, so an outage cannot."""
+        if self.fixed_ends:
+            return
+        asked = time.monotonic()
+        async with asyncio.timeout(REQUEST_TIMEOUT_S):
+            partitions = await self._admin.partitions(self._topic)
+            if len(partitions) != len(self.lanes):
+                await self.attach(skip_lost)
+            self.ends |= {p.partition: end for p, end in (await self._consumer.end_offsets(partitions)).items()}
+        self._judge(asked)
+
+    def _add(self, number: int, records: list[Any]) -> None:
+        lane, last, decoded = self.lanes[number], records[-1], self._decoder.decode(records)
+        lane.add(decoded, self._now_ns())
+        lane.quiet_s, self._heard[number] = 0, time.monotonic()
+        if decoded.batch.size:
+            recent = self._now_ns() - lane.newest_ns < 86_400 * NS_PER_S
+            self.live = recent and abs(last.timestamp * 1_000_000 - lane.newest_ns) < _LIVE_WITHIN_NS
+        if (report := dict(last.headers).get(PACK_HEADER)) is not None and report.lstrip(b"-").isdigit():
+            self.packed, self.reports[number] = True, (int(report), last.timestamp / 1000)
+
+    def _judge(self, asked: float | None) -> None:
+        for number, lane in self.lanes.items():
+            lane.caught_up = lane.fetched >= self.ends[number]
+            if self.packed:
+                # An empty partition may only mean that its worker is down, so the worker's word counts.
+                quiet_s, sent = self.reports.get(number, (-1, 0))
+                lane.caught_up &= quiet_s >= 0 and (self.fixed_ends or time.time() - sent < _STALE_REPORT_S)
+                lane.quiet_s = quiet_s if lane.caught_up else 0
+            elif asked is not None:
+                lane.quiet_s = max(asked - self._heard[number], 0) if lane.caught_up else 0

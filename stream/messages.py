@@ -1,0 +1,149 @@
+"""Every result, as it is returned, shown, stored and published. docs/results.md describes the fields.
+
+Variances and volatilities are per session, in decimal log-return units. Symbols are sorted.
+"""
+
+from datetime import date
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, WithJsonSchema
+
+from tickcov.estimators.arrays import Floats, Ints
+
+SCHEMA_VERSION = 1
+
+
+def _square(kind: type, json_type: str) -> tuple[PlainValidator, PlainSerializer, WithJsonSchema]:
+    def validate(rows: Any) -> Any:
+        try:
+            matrix: Any = np.asarray(rows, kind).reshape(len(rows), len(rows))
+        except TypeError:
+            raise ValueError("a matrix is a list of rows of numbers") from None
+        if not np.isfinite(matrix).all():
+            raise ValueError("a matrix holds finite numbers only")
+        return matrix
+
+    schema = {"type": "array", "items": {"type": "array", "items": {"type": json_type}}}
+    return PlainValidator(validate), PlainSerializer(lambda matrix: matrix.tolist()), WithJsonSchema(schema)
+
+
+Matrix = Annotated[Floats, *_square(np.float64, "number")]
+IntMatrix = Annotated[Ints, *_square(np.int64, "integer")]
+
+
+class Record(BaseModel):
+    """Unknown fields are ignored, so that a later release can add some."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.model_dump() == other.model_dump()
+
+
+class Message(Record):
+    schema_version: int = SCHEMA_VERSION
+
+
+class Realized(Message):
+    """One measure of one session, open to close."""
+
+    session: date
+    measure: str
+    symbols: list[str]
+    matrix: Matrix
+    flags: list[str]
+    interval_s: IntMatrix | None = None
+
+
+class Forecast(Message):
+    """The covariance of `for_session`'s close-to-close returns, as known at the close of `as_of`."""
+
+    as_of: date
+    for_session: date
+    model: str
+    measure: str
+    symbols: list[str]
+    matrix: Matrix
+    flags: list[str]
+
+
+class Weights(Message):
+    """What to hold through `for_session`."""
+
+    as_of: date
+    for_session: date
+    portfolio: str
+    weights: dict[str, float]
+    predicted_volatility: float
+    flags: list[str]
+
+
+class SymbolDiagnostics(Record):
+    """`quotes` = `ticks` + `unchanged` + all of `dropped`. What could not be measured is None."""
+
+    quotes: int = 0
+    ticks: int = 0
+    unchanged: int = 0
+    dropped: dict[str, int] = {}
+    stale: bool = True
+    noise_return_m2: float | None = None
+    noise_return_m4: float | None = None
+    optimal_interval_s: int | None = None
+    open_mid: float | None = None
+    close_mid: float | None = None
+    overnight_return: float | None = None
+    daily_return: float | None = None
+
+
+class Diagnostics(Message):
+    """How a session's quotes became its matrices."""
+
+    session: date
+    length: float = 1.0
+    refresh_returns: int = 0
+    bandwidth: int = 0
+    data_loss: float | None = None
+    symbols: dict[str, SymbolDiagnostics]
+    flags: list[str] = []
+
+
+class SessionResult(Record):
+    """All that a session's close produces. Forecast and weights are None only if no price ever moved."""
+
+    session: date
+    realized: dict[str, Realized]
+    diagnostics: Diagnostics
+    forecast: Forecast | None = None
+    weights: Weights | None = None
+
+
+class SymbolSnapshot(Record):
+    quotes: int
+    ticks: int
+    last_tick_ns: int
+    variance: float
+    noise_return_m2: float
+
+
+class Snapshot(Message):
+    """An open session so far. `matrix` is its kernel covariance, at the previous session's bandwidth."""
+
+    session: date
+    as_of_ns: int
+    symbols: list[str]
+    matrix: Matrix
+    refresh_returns: int
+    by_symbol: dict[str, SymbolSnapshot]
+    flags: list[str]
+
+
+class Rejected(Message):
+    """A Kafka message, or `quotes` of the quotes in it, that the service did not use."""
+
+    reason: str
+    detail: str
+    topic: str
+    partition: int
+    offset: int
+    quotes: int

@@ -1,0 +1,1 @@
+"""What an operator or a risk desk sees of a running engine."""

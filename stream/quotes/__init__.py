@@ -1,0 +1,1 @@
+"""Columns of quotes from any source, and the conversion of their values."""
