@@ -31,14 +31,18 @@ def eigenvalues_exceed(matrix: Floats, bound: float) -> bool:
     return True
 
 
+def is_semidefinite(covariance: Floats) -> bool:
+    return bool((np.diag(covariance) >= 0).all()) and eigenvalues_exceed(split(covariance)[1], -_ROUNDING)
+
+
 def repaired(covariance: Floats) -> Estimate:
     """As it is if positive semi-definite; otherwise with the nearest valid correlations.
 
     Variances are kept, and the flag gives the largest change to a correlation.
     """
-    correlation = split(covariance)[1]
-    if eigenvalues_exceed(correlation, -_ROUNDING):
+    if is_semidefinite(covariance):
         return Estimate(covariance)
+    correlation = split(covariance)[1]
     nearest = nearest_correlation(correlation)
     change = np.abs(nearest - correlation).max()
     return Estimate(join(np.diag(covariance), nearest), (f"repaired:{change:.3g}",))
@@ -117,17 +121,17 @@ def extended(core: Floats, in_core: Mask, guide: Floats, ridge: float = 1e-6) ->
     return result
 
 
-def conditioned(covariance: Floats, returns: float) -> Estimate:
+def conditioned(covariance: Floats, returns: float, floor: float) -> Estimate:
     """Shrinks a matrix whose inverse cannot be trusted; leaves any other as it is.
 
-    With N symbols and so many `returns` behind the matrix, the share N / (N + returns) of the
-    correlations is replaced by their mean. That is done only if their smallest eigenvalue is under a
-    tenth of this share, where an optimiser would find a portfolio that only seems to have no risk.
+    If its correlations have an eigenvalue under `floor`, an optimiser would find a portfolio that only
+    seems to have no risk. Then, with N symbols and so many `returns` behind the matrix, the share
+    N / (N + returns) of the correlations is replaced by their mean.
     """
     count, correlation = len(covariance), split(covariance)[1]
-    share = count / (count + returns)
-    if eigenvalues_exceed(correlation, share / 10):
+    if eigenvalues_exceed(correlation, floor):
         return Estimate(covariance)
+    share = count / (count + returns)
     mean = np.clip((correlation.sum() - count) / (count * (count - 1)), 0, 0.8)
     shrunk = (1 - share) * correlation + share * mean
     return Estimate(join(np.diag(covariance), shrunk), (f"shrunk:{share:.3g}",))

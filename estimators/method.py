@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -17,6 +17,8 @@ class Estimate:
     matrix: Floats
     flags: tuple[str, ...] = ()
     interval_s: Ints | None = None
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    """What a model has fitted."""
 
 
 class Method(BaseModel):
@@ -43,7 +45,7 @@ def parse_method(kind: str, text: str, registry: Mapping[str, type[_Method]]) ->
     name, *words = text.split(":")
     if name not in registry:
         raise ValueError(f"unknown {kind} {name!r}; choose from {', '.join(registry)}")
-    fields = [field.replace("_", "-") for field in registry[name].model_fields]
+    fields = [option.replace("_", "-") for option in registry[name].model_fields]
     options: dict[str, str] = {}
     for position, word in enumerate(words):
         key, equals, value = word.partition("=")

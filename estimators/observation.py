@@ -1,6 +1,7 @@
 """What a finished session hands on to forecasts and portfolios."""
 
-from dataclasses import dataclass
+from collections.abc import Container
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +21,20 @@ class Observation:
     """Close to close."""
     length: float = 1.0
     """The session's, as a share of a regular one."""
+    close_to_close: bool = False
+    """Whether `matrix` includes the night already."""
+
+    def of_daily_returns(self) -> "Observation":
+        """The same session as the `daily` measure sees it."""
+        known, returns = np.isfinite(self.daily), np.nan_to_num(self.daily)
+        return replace(self, matrix=np.outer(returns, returns), usable=self.usable & known, close_to_close=True)
+
+    def restricted(self, symbols: Container[str]) -> "Observation":
+        keep = np.array([symbol in symbols for symbol in self.symbols], bool)
+        vectors = self.usable[keep], self.overnight[keep], self.daily[keep]
+        return Observation(
+            tuple(self.named(keep)), self.matrix[np.ix_(keep, keep)], *vectors, self.length, self.close_to_close
+        )
 
     def named(self, mask: Mask) -> list[str]:
         return [self.symbols[i] for i in np.flatnonzero(mask)]

@@ -15,17 +15,19 @@ def optimal_bandwidth(noise_to_signal: Floats, returns: Ints | int) -> Floats:
     return bandwidth
 
 
-def kernel_matrix(returns: Floats, bandwidth: int, skip: int = 0) -> Floats:
-    """G(0) + the sum for h = 1..H of k(h / (H + 1)) (G(h) + G(h)'), for (symbols, n) returns.
+def weighted_autocovariances(returns: Floats, weights: Floats, skip: int = 0) -> Floats:
+    """G(0) + the sum over h > 0 of weights(h) (G(h) + G(h)'), for (symbols, n) returns.
 
-    One convolution and one matrix product, whatever the bandwidth. The first `skip` returns serve
-    only as lags of the others, so that the matrix can be summed in pieces.
+    One convolution and one matrix product, however many lags. The first `skip` returns serve only
+    as lags of the others, so that the matrix can be summed in pieces.
     """
     symbols, count = returns.shape
-    if count <= skip:
+    if count <= skip or symbols == 0:
         return np.zeros((symbols, symbols))
-    weights = parzen(np.arange(bandwidth + 1) / (bandwidth + 1))
-    weights[0] = 0.5
-    lagged = np.array([np.convolve(row, weights)[skip:count] for row in returns]).reshape(symbols, -1)
-    half: Floats = returns[:, skip:] @ lagged.T
+    one_sided = np.concatenate([[0.5], weights[1:]])
+    half: Floats = returns[:, skip:] @ np.array([np.convolve(row, one_sided)[skip:count] for row in returns]).T
     return half + half.T
+
+
+def kernel_matrix(returns: Floats, bandwidth: int, skip: int = 0) -> Floats:
+    return weighted_autocovariances(returns, parzen(np.arange(bandwidth + 1) / (bandwidth + 1)), skip)

@@ -1,9 +1,11 @@
 """Settings, validated once. Each field is also a flag, a TOML key and a TICKCOV_ variable."""
 
+import importlib
+import math
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from tickcov.stream.timetable import DayPlan
 
@@ -40,6 +42,12 @@ def split_address(address: str) -> tuple[str, int]:
     return host.strip("[]"), int(port)
 
 
+def _range(value: object) -> object:
+    if isinstance(value, str) and value.count(":") != 1:
+        raise ValueError(f"write FLOOR:CAP, not {value!r}")
+    return value.split(":") if isinstance(value, str) else value
+
+
 Listed = BeforeValidator(_split)
 Paired = BeforeValidator(_pairs)
 
@@ -57,6 +65,20 @@ def _checked_symbol(name: str) -> str:
 Symbol = Annotated[str, AfterValidator(_checked_symbol)]
 
 
+def _method_of(kind: str) -> AfterValidator:
+    def checked(name: str) -> str:
+        # The registries are imported late, since they bring in the compiler and `--help` should not.
+        getattr(importlib.import_module(f"tickcov.estimators.{kind}s"), f"parse_{kind}")(name)
+        return name
+
+    return AfterValidator(checked)
+
+
+MeasureName = Annotated[str, _method_of("measure")]
+ForecastName = Annotated[str, _method_of("forecast")]
+PortfolioName = Annotated[str, _method_of("portfolio")]
+
+
 class PlanSettings(Options):
     """From realized matrices to weights, apart from the choice of methods."""
 
@@ -69,6 +91,31 @@ class PlanSettings(Options):
     expected_returns: Annotated[dict[Symbol, float], Paired] = Field(
         {}, description="Yearly expected returns, as A=0.08,B=0.05. Default: the means of past returns."
     )
+    risk_free: float = Field(0.0, gt=-1, lt=1, description="The yearly return on cash, as 0.03.")
+    risk_aversion: float = Field(10.0, gt=0, description="For the utility portfolio, and to weigh costs against risk.")
+    benchmark: Symbol | None = Field(None, description="The symbol for betas and for the tracking portfolios.")
+    long_only: bool = Field(False, description="No negative weights.")
+    min_weight: float | None = Field(None, description="A floor for every weight.")
+    max_weight: float | None = Field(None, description="A cap for every weight.")
+    bounds: Annotated[dict[Symbol, Annotated[tuple[float, float], BeforeValidator(_range)]], Paired] = Field(
+        {}, description="Single symbols' own floor and cap, as A=0:0.3,B=-0.1:0.1."
+    )
+    max_gross: float | None = Field(None, gt=0, description="A limit on the sum of absolute weights.")
+    turnover_cost: float = Field(0.0, ge=0, lt=1, description="Cost per unit traded, as 0.0005, to damp trading.")
+    cost_sessions: int = Field(21, ge=1, description="Sessions over which a trade should earn its cost.")
+
+    @model_validator(mode="after")
+    def _ordered_bounds(self) -> Self:
+        lower, upper = self.weight_range
+        for name, (low, high) in {"every symbol": (lower, upper), **self.bounds}.items():
+            if low > high or (self.long_only and low < 0):
+                raise ValueError(f"the bounds {low:g} to {high:g} of {name} are out of order, or against --long-only")
+        return self
+
+    @property
+    def weight_range(self) -> tuple[float, float]:
+        lower = (0 if self.long_only else -math.inf) if self.min_weight is None else self.min_weight
+        return lower, math.inf if self.max_weight is None else self.max_weight
 
 
 class CalendarSettings(Options):
@@ -98,39 +145,13 @@ class _Choices(UniverseSettings):
     cleaning: Literal["basic", "robust"] = Field(
         "robust", description="How quotes become ticks: robust also drops spikes and unusual spreads."
     )
-    measure: Annotated[tuple[str, ...], Listed] = Field(
+    measure: Annotated[tuple[MeasureName, ...], Listed] = Field(
         ("optimal", "kernel", "rc:5m", "subsampled:5m"),
         min_length=1,
         description="A realized measure; repeat for more. The first one feeds the forecast.",
     )
-    forecast: str = Field("ewma", description="Forecast model, such as ewma, ewma:0.97 or har.")
-    portfolio: str = Field("min-variance", description="Portfolio, such as min-variance or target-return:0.1.")
-
-    # The registries are imported late, since they bring in the compiler and `--help` should not.
-    @field_validator("measure")
-    @classmethod
-    def _known_measures(cls, names: tuple[str, ...]) -> tuple[str, ...]:
-        from tickcov.estimators.measures import parse_measure
-
-        for name in names:
-            parse_measure(name)
-        return names
-
-    @field_validator("forecast")
-    @classmethod
-    def _known_forecast(cls, name: str) -> str:
-        from tickcov.estimators.forecasts import parse_forecast
-
-        parse_forecast(name)
-        return name
-
-    @field_validator("portfolio")
-    @classmethod
-    def _known_portfolio(cls, name: str) -> str:
-        from tickcov.estimators.portfolios import parse_portfolio
-
-        parse_portfolio(name)
-        return name
+    forecast: ForecastName = Field("ewma", description="Forecast model, such as ewma:0.97 or har.")
+    portfolio: PortfolioName = Field("min-variance", description="Portfolio, such as target-return:0.1.")
 
 
 class Settings(PlanSettings, _Choices):
@@ -150,6 +171,9 @@ class Settings(PlanSettings, _Choices):
     )
     halt_silence: float = Field(
         0.1, gt=0, le=1, description="A busy symbol with no tick for this share of a session is halted."
+    )
+    drop_thin_days: bool = Field(
+        False, description="The papers' rule: stale if under 50 ticks, or none in the last 45 minutes."
     )
     max_overnight_move: float = Field(
         0.33, gt=0, description="A larger overnight log return is taken for a split, and left out."

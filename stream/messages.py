@@ -66,10 +66,11 @@ class Forecast(Message):
     symbols: list[str]
     matrix: Matrix
     flags: list[str]
+    parameters: dict[str, float] = {}
 
 
 class Weights(Message):
-    """What to hold through `for_session`."""
+    """What to hold through `for_session`, and the `trades` that lead there from the `drifted` weights."""
 
     as_of: date
     for_session: date
@@ -77,6 +78,11 @@ class Weights(Message):
     weights: dict[str, float]
     predicted_volatility: float
     flags: list[str]
+    predicted_tracking_error: float | None = None
+    cash: float = 0.0
+    drifted: dict[str, float] = {}
+    trades: dict[str, float] = {}
+    turnover: float = 0.0
 
 
 class SymbolDiagnostics(Record):
@@ -94,6 +100,16 @@ class SymbolDiagnostics(Record):
     close_mid: float | None = None
     overnight_return: float | None = None
     daily_return: float | None = None
+    beta: float | None = None
+    beta_interval_s: int | None = None
+
+
+class SignaturePoint(Record):
+    """Means over the symbols, and over their pairs, at one sampling interval."""
+
+    interval_s: int
+    variance: float
+    correlation: float | None
 
 
 class Diagnostics(Message):
@@ -105,6 +121,7 @@ class Diagnostics(Message):
     bandwidth: int = 0
     data_loss: float | None = None
     symbols: dict[str, SymbolDiagnostics]
+    signature: list[SignaturePoint] = []
     flags: list[str] = []
 
 

@@ -1,11 +1,17 @@
 """Forecasts: past sessions in, the next session's close-to-close covariance out."""
 
+from tickcov.estimators.forecasts.arfima import Arfima, ArfimaEntrywise
 from tickcov.estimators.forecasts.base import ForecastMethod
 from tickcov.estimators.forecasts.ewma import Ewma
 from tickcov.estimators.forecasts.har import Har
 from tickcov.estimators.method import parse_method
 
-FORECASTS: dict[str, type[ForecastMethod]] = {"ewma": Ewma, "har": Har}
+FORECASTS: dict[str, type[ForecastMethod]] = {
+    "ewma": Ewma,
+    "har": Har,
+    "arfima": Arfima,
+    "arfima-entrywise": ArfimaEntrywise,
+}
 
 
 def parse_forecast(text: str) -> ForecastMethod:

@@ -1,65 +1,28 @@
 """The exponentially weighted mean of past matrices."""
 
-import math
-from collections.abc import Sequence
+from typing import Annotated
 
-import numpy as np
 from pydantic import Field
 
-from tickcov.estimators.arrays import Floats, grown, ratio
-from tickcov.estimators.covariance import join, repaired
-from tickcov.estimators.forecasts.base import ForecastMethod, Model, Sample, SymbolRows
-from tickcov.estimators.method import Estimate
-
-DEFAULT_DECAY = 0.94
+from tickcov.estimators.forecasts.base import ForecastMethod, Model
+from tickcov.estimators.forecasts.fitted_decay import BURN_IN, Criterion, FittedDecay
+from tickcov.estimators.forecasts.panel import Panel
+from tickcov.estimators.forecasts.running_mean import DEFAULT_DECAY, RunningMean
 
 
 class Ewma(ForecastMethod):
     """The sum of decay^k V(t - k) over the sum of decay^k (de Pooter, Martens and van Dijk 2006, eq. 14).
 
-    Works from the first session, and gives steady weights. `unnormalised` uses the paper's weights
+    Works from the first session, and gives steady weights. The decay is a number, or is fitted on the
+    past by `likelihood` or by `portfolio-variance`. `unnormalised` uses the paper's weights
     a exp(-a (k + 1)), with a = -ln(decay), which sum to less than one.
     """
 
-    decay: float = Field(DEFAULT_DECAY, gt=0, lt=1)
+    decay: Annotated[float, Field(gt=0, lt=1)] | Criterion = DEFAULT_DECAY
     unnormalised: bool = False
+    min_history: int = Field(60, gt=BURN_IN)
 
     def start(self) -> Model:
-        return RunningMean(self.decay, self.unnormalised)
-
-
-class RunningMean:
-    """A variance is a mean over its symbol's sessions, a correlation over those that its pair shares.
-
-    So a session that a symbol misses leaves its variance as it was.
-    """
-
-    def __init__(self, decay: float = DEFAULT_DECAY, unnormalised: bool = False) -> None:
-        self._decay, self._unnormalised = decay, unnormalised
-        self._rows = SymbolRows()
-        self._weight: Floats = np.zeros(0)
-        self._products: Floats = np.zeros((0, 0))
-        # [i, j]: the weighted sum of i's variance over the sessions that j has too.
-        self._shared_variance: Floats = np.zeros((0, 0))
-
-    def update(self, sample: Sample) -> None:
-        rows = self._rows.of(sample.symbols)
-        self._weight = self._decay * grown(self._weight, len(self._rows))
-        self._products = self._decay * grown(self._products, len(self._rows), axes=2)
-        self._shared_variance = self._decay * grown(self._shared_variance, len(self._rows), axes=2)
-        self._weight[rows] += 1
-        self._products[rows[:, None], rows] += sample.matrix
-        self._shared_variance[rows[:, None], rows] += np.diag(sample.matrix)[:, None]
-
-    def ready(self, symbols: Sequence[str]) -> list[str]:
-        rows = self._rows.of(symbols)
-        variances = grown(np.diag(self._products), len(self._rows))[rows]
-        return [symbol for symbol, variance in zip(symbols, variances, strict=True) if variance > 1e-100]
-
-    def predict(self, symbols: Sequence[str]) -> Estimate:
-        rows = self._rows.of(symbols)
-        products, shared = self._products[rows[:, None], rows], self._shared_variance[rows[:, None], rows]
-        variances = np.diag(products) / self._weight[rows]
-        if self._unnormalised:
-            variances *= -math.log(self._decay) * self._decay * self._weight.max()
-        return repaired(join(variances, ratio(products, np.sqrt(shared * shared.T))))
+        if isinstance(decay := self.decay, str):
+            return Panel(lambda: FittedDecay(decay, self.unnormalised), self.min_history)
+        return RunningMean(decay, self.unnormalised)

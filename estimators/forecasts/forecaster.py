@@ -1,16 +1,17 @@
 """A model together with all that makes its forecast safe to use. Live runs and backtests share it."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from tickcov.estimators.arrays import Floats
 from tickcov.estimators.covariance import conditioned, extended, repaired, twins
 from tickcov.estimators.forecasts import parse_forecast
-from tickcov.estimators.forecasts.ewma import RunningMean
+from tickcov.estimators.forecasts.base import Sample
 from tickcov.estimators.forecasts.overnight import Overnight
+from tickcov.estimators.forecasts.running_mean import RunningMean
 from tickcov.estimators.method import Estimate, naming
 from tickcov.estimators.observation import Observation
 
@@ -28,6 +29,7 @@ class Prediction:
     symbols: tuple[str, ...]
     matrix: Floats
     flags: tuple[str, ...]
+    parameters: Mapping[str, float] = field(default_factory=dict)
     stale: frozenset[str] = frozenset()
     """Not measured in the latest session."""
     warming_up: frozenset[str] = frozenset()
@@ -43,13 +45,15 @@ class Forecaster:
         self._latest: Observation | None = None
         self._latest_flags: tuple[str, ...] = ()
 
-    def update(self, seen: Observation) -> None:
+    def update(self, seen: Observation) -> Sample:
+        """Returns the session as the model saw it."""
         sample, self._latest_flags = self._overnight.treat(seen)
         self._model.update(sample)
         if self._fallback is not None:
             self._fallback.update(sample)
         self._sessions.update(sample.symbols)
         self._latest = seen
+        return sample
 
     def predict(self, universe: Sequence[str], length: float = 1.0) -> Prediction | None:
         """For the symbols of `universe` that have any history, sorted; None if there are none.
@@ -66,7 +70,9 @@ class Forecaster:
         usual = float(np.median(sessions))
         young = [s for s, n in zip(raw.symbols, sessions, strict=True) if n < min(self._warmup_sessions, usual)]
         stale = sorted(set(raw.symbols).difference(self._latest.named(self._latest.usable)))
-        safe = conditioned(raw.matrix, _RETURNS_PER_SESSION * np.clip(usual, 1, _REMEMBERED_SESSIONS))
+        count, remembered = len(sessions), min(max(usual, 1), _REMEMBERED_SESSIONS)
+        returns = remembered * (1 if self._latest.close_to_close else _RETURNS_PER_SESSION)
+        safe = conditioned(raw.matrix, returns, floor=count / (count + remembered * _RETURNS_PER_SESSION) / 10)
         flags = (
             *raw.flags,
             *self._latest_flags,
@@ -91,13 +97,13 @@ class Forecaster:
             core = None
         if self._fallback is None or (core is not None and ready == symbols):
             assert core is not None
-            return Prediction(self._name, tuple(symbols), core.matrix, core.flags)
+            return Prediction(self._name, tuple(symbols), core.matrix, core.flags, core.parameters)
         guide = self._fallback.predict(symbols)
         if core is None:
             return Prediction("ewma", tuple(symbols), guide.matrix, (f"fallback:{self._name}->ewma", *guide.flags))
         matrix = extended(core.matrix, np.isin(symbols, ready), guide.matrix)
         flags = core.flags + naming("from-ewma", sorted(set(symbols).difference(ready)))
-        return Prediction(self._name, tuple(symbols), matrix, flags)
+        return Prediction(self._name, tuple(symbols), matrix, flags, core.parameters)
 
 
 def _is_usable(matrix: Floats) -> bool:

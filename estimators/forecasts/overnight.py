@@ -29,6 +29,9 @@ class Overnight:
         """The usable symbols' matrix as of a regular session with its night, and flags."""
         symbols, keep = tuple(seen.named(seen.usable)), np.flatnonzero(seen.usable)
         measured, night, daily = seen.matrix[keep[:, None], keep], seen.overnight[keep], seen.daily[keep]
+        if seen.close_to_close:
+            self._whole_total = 1.0  # No share of it is known to be intraday.
+            return Sample(symbols, measured, daily), ()
         rows = self._record(symbols, daily, np.diag(measured))
         matrix = intraday = measured / seen.length
         flags: tuple[str, ...] = ()

@@ -2,14 +2,15 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from tickcov.estimators.arrays import Floats
-from tickcov.estimators.covariance import extended
+from tickcov.estimators.covariance import extended, repaired
 from tickcov.estimators.forecasts.base import Sample
-from tickcov.estimators.forecasts.ewma import RunningMean
+from tickcov.estimators.forecasts.running_mean import RunningMean
 from tickcov.estimators.method import Estimate
 
 _ABSENT_SESSIONS = 20
@@ -36,6 +37,7 @@ class Panel:
         self._sessions: Counter[str] = Counter()
         self._last_seen: dict[str, int] = {}
         self._folded = 0
+        self._repair: tuple[str, ...] = ()
         self._restart([])
 
     def update(self, sample: Sample) -> None:
@@ -54,7 +56,7 @@ class Panel:
             self._fold(sample)
         self._folded = len(self._history)
         estimate, rows = self._model.predict(), [self._columns[symbol] for symbol in symbols]
-        return Estimate(estimate.matrix[np.ix_(rows, rows)], estimate.flags)
+        return replace(estimate, matrix=estimate.matrix[np.ix_(rows, rows)], flags=estimate.flags + self._repair)
 
     def _is_member(self, symbol: str) -> bool:
         enough = self._sessions[symbol] >= self._min_history
@@ -76,6 +78,8 @@ class Panel:
         self._unseen.difference_update(sample.symbols)
         if self._unseen:
             return
+        valid = repaired(matrix)
+        matrix, self._repair = valid.matrix, tuple(f"input-{flag}" for flag in valid.flags)
         if not present.all():
             matrix = extended(matrix, present, self._guide.predict(members).matrix)
         self._model.update(matrix, returns)

@@ -1,16 +1,23 @@
 """Realized measures: a finished day in, a covariance matrix out."""
 
 from tickcov.estimators.measures.base import Measure
-from tickcov.estimators.measures.calendar_time import RealizedCovariance, Subsampled
+from tickcov.estimators.measures.calendar_time import LeadLag, RealizedCovariance, Subsampled, TwoScales
+from tickcov.estimators.measures.daily import Daily
+from tickcov.estimators.measures.hayashi_yoshida import HayashiYoshida
 from tickcov.estimators.measures.kernel import Kernel
-from tickcov.estimators.measures.optimal import Optimal
+from tickcov.estimators.measures.optimal import Optimal, OptimalCommon
 from tickcov.estimators.method import parse_method
 
 MEASURES: dict[str, type[Measure]] = {
     "optimal": Optimal,
+    "optimal-common": OptimalCommon,
     "kernel": Kernel,
     "rc": RealizedCovariance,
     "subsampled": Subsampled,
+    "two-scales": TwoScales,
+    "lead-lag": LeadLag,
+    "hayashi-yoshida": HayashiYoshida,
+    "daily": Daily,
 }
 
 

@@ -9,8 +9,7 @@ class MinVariance(Portfolio):
     """w = S^-1 1 / (1' S^-1 1). Needs no expected returns, so it is the purest use of a forecast."""
 
     def problem(self, outlook: Outlook) -> Problem:
-        count = len(outlook.symbols)
-        return Problem(outlook.covariance, np.zeros(count), np.ones((1, count)), np.ones(1))
+        return outlook.least_variance(np.ones((1, len(outlook.symbols))), np.ones(1))
 
 
 class TargetReturn(Portfolio):
@@ -20,7 +19,5 @@ class TargetReturn(Portfolio):
     target: float = 0.1
 
     def problem(self, outlook: Outlook) -> Problem:
-        count = len(outlook.symbols)
-        rows = np.vstack([np.ones(count), outlook.expected])
-        targets = np.array([1, self.target / outlook.sessions_per_year])
-        return Problem(outlook.covariance, np.zeros(count), rows, targets)
+        rows = np.vstack([np.ones(len(outlook.symbols)), outlook.expected])
+        return outlook.least_variance(rows, np.array([1, self.target / outlook.sessions_per_year]))

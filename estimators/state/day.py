@@ -1,19 +1,42 @@
 """A finished session, as the measures see it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from tickcov.estimators.arrays import Floats, Ints, Mask
+from tickcov.estimators.arrays import FOREVER_NS, Floats, Ints, Mask, ratio
 from tickcov.estimators.state.hours import Hours
 from tickcov.estimators.state.moments import TickMoments
 from tickcov.estimators.state.refresh import refresh_sample
-from tickcov.estimators.state.ticks import TickLog
+from tickcov.estimators.state.ticks import TickBlock, TickLog, merged
 
 # Among randomly spaced ticks a silence this many times their mean spacing does not happen.
 _UNEXPLAINED_SPACINGS = 20
+POOLED_SESSIONS = 250
+
+
+def sampled_prices(prices: Floats, interval_s: int) -> Floats:
+    """At the seconds 0, d, 2d, ... and T of the last axis, so the last step may be shorter."""
+    return np.concatenate([prices[..., :-1:interval_s], prices[..., -1:]], axis=-1)
+
+
+def sampled_returns(prices: Floats, interval_s: int) -> Floats:
+    return np.diff(sampled_prices(prices, interval_s))
+
+
+@dataclass(frozen=True)
+class Past:
+    """What a measure may know of earlier sessions."""
+
+    close: Mapping[str, float] = field(default_factory=dict)
+    """Log mids at the close of the session just before."""
+    noise: Sequence[Mapping[str, tuple[int, float, float]]] = ()
+    """Newest first: each symbol's count of tick returns, and their mean square and fourth power."""
+    max_overnight_move: float = np.inf
 
 
 class ActivityRules(NamedTuple):
@@ -22,6 +45,7 @@ class ActivityRules(NamedTuple):
     min_ticks: int = 10
     stale_silence: float = 0.25
     halt_silence: float = 0.1
+    closing_silence_ns: int = FOREVER_NS
 
 
 @dataclass(frozen=True)
@@ -35,15 +59,28 @@ class Day:
     moments: TickMoments
     log: TickLog
     rules: ActivityRules
+    past: Past
 
     @property
     def seconds(self) -> int:
         return self.hours.seconds
 
     def returns(self, interval_s: int) -> Floats:
-        """(symbols, n) returns between the seconds 0, d, 2d, ... and T; the last may be shorter."""
-        points = np.append(np.arange(0, self.seconds, interval_s), self.seconds)
-        return np.diff(self.grid[:, points], axis=1)
+        return sampled_returns(self.grid, interval_s)
+
+    def noise_moments(self, sessions: int) -> tuple[Floats, Floats]:
+        """The mean square and fourth power of each symbol's tick returns, over this session and earlier ones."""
+        if sessions == 1:
+            return self.moments.noise_m2, self.moments.noise_m4
+        today = np.column_stack([self.moments.ticks - 1, self.moments.noise_m2, self.moments.noise_m4])
+        earlier = ([one.get(s, (0, 0, 0)) for s in self.symbols] for one in islice(self.past.noise, sessions - 1))
+        count, m2, m4 = np.array([today, *(np.reshape(rows, (-1, 3)) for rows in earlier)]).T
+        return ratio((count * m2).sum(axis=1), count.sum(axis=1)), ratio((count * m4).sum(axis=1), count.sum(axis=1))
+
+    @cached_property
+    def ticks(self) -> TickBlock:
+        """The whole log at once, by symbol number. Unlike all else here, its size grows with the quotes."""
+        return merged(list(self.log))
 
     def named(self, mask: Mask) -> list[str]:
         return [self.symbols[i] for i in np.flatnonzero(mask)]
@@ -55,7 +92,8 @@ class Day:
     @cached_property
     def stale(self) -> Mask:
         """Too few ticks, or too long a silence, for the day to say what the symbol's risk is."""
-        return (self.moments.ticks < self.rules.min_ticks) | (self._silence > self.rules.stale_silence)
+        stopped = self.hours.close_ns - self.moments.last_ns > self.rules.closing_silence_ns
+        return (self.moments.ticks < self.rules.min_ticks) | (self._silence > self.rules.stale_silence) | stopped
 
     @cached_property
     def halted(self) -> Mask:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tickcov.estimators.arrays import Codes, Floats, Ints
 from tickcov.estimators.state.cleaning import Cleaner
-from tickcov.estimators.state.day import ActivityRules, Day
+from tickcov.estimators.state.day import ActivityRules, Day, Past
 from tickcov.estimators.state.filters import CleaningRules
 from tickcov.estimators.state.grid import SecondGrid
 from tickcov.estimators.state.hours import Hours
@@ -46,14 +46,14 @@ class SessionState:
         moments = self._moments.select(np.arange(len(self._moments.ticks))).added(tail, self.hours)
         return Preview(counts, moments, *self._live.preview(merged([self._log.unsealed(), tail])))
 
-    def finish(self, names: Sequence[str], rules: ActivityRules) -> tuple[Day, Ints]:
+    def finish(self, names: Sequence[str], rules: ActivityRules, past: Past) -> tuple[Day, Ints]:
         """The finished day, and the cleaner's counts by symbol number. Ends this state's use."""
         tail, counts = self.cleaner.drain()
         self._add(tail)
         numbers = np.array(sorted(np.flatnonzero(self._moments.ticks).tolist(), key=lambda i: names[i]), np.int64)
         symbols = tuple(names[i] for i in numbers)
         grid, moments = self._grid.filled(numbers), self._moments.select(numbers)
-        return Day(self.hours, symbols, numbers, grid, moments, self._log, rules), counts
+        return Day(self.hours, symbols, numbers, grid, moments, self._log, rules, past), counts
 
     def save(self) -> dict[str, NDArray[Any]]:
         """With the sealed blocks of the log, all that `restore` needs: the sums follow from the ticks."""

@@ -5,7 +5,7 @@ import sys
 
 import click
 
-from tickcov.stream.cli import demo, files, kafka, show
+from tickcov.stream.cli import demo, files, history, kafka, show
 from tickcov.stream.errors import TickcovError
 
 
@@ -18,7 +18,18 @@ def tickcov() -> None:
     """
 
 
-for command in (demo.demo, demo.simulate, files.replay, files.inspect, kafka.produce, kafka.run, kafka.pack, show.show):
+for command in (
+    demo.demo,
+    demo.simulate,
+    files.replay,
+    files.inspect,
+    kafka.produce,
+    kafka.run,
+    kafka.pack,
+    show.show,
+    history.import_,
+    history.backtest,
+):
     tickcov.add_command(command)
 
 

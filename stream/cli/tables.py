@@ -33,7 +33,7 @@ def print_matrix(result: Realized | Forecast, sessions_per_year: int) -> None:
         title = f"Realized {result.measure}, {result.session}, open to close"
     else:
         title = f"Forecast by {result.model} for {result.for_session}, close to close"
-    volatility, shown = result.matrix.diagonal() ** 0.5, result.symbols[:_MOST_COLUMNS]
+    volatility, shown = result.matrix.diagonal().clip(0) ** 0.5, result.symbols[:_MOST_COLUMNS]
     rows = [["", "volatility", *shown]]
     for i, symbol in enumerate(result.symbols):
         products = volatility[i] * volatility[: len(shown)]
@@ -45,7 +45,12 @@ def print_matrix(result: Realized | Forecast, sessions_per_year: int) -> None:
 
 def print_weights(weights: Weights, sessions_per_year: int) -> None:
     risk = yearly_percent(weights.predicted_volatility, sessions_per_year)
-    rows = [["", "weight"], *([symbol, f"{weight:.2%}"] for symbol, weight in weights.weights.items())]
+    shares = weights.weights, weights.drifted, weights.trades
+    rows = [
+        ["", "weight", "drifted", "trade"],
+        *([s, *(f"{of.get(s, 0):.2%}" for of in shares)] for s in weights.trades),
+    ]
+    rows += [["(cash)", f"{weights.cash:.2%}", "", ""]] * bool(weights.cash)
     title = f"Weights for {weights.for_session}: {weights.portfolio}, predicted volatility {risk} a year"
     print_table(title, rows, weights.flags)
 
@@ -56,13 +61,21 @@ def print_diagnostics(diagnostics: Diagnostics) -> None:
         noise = "-" if row.noise_return_m2 is None else f"{1e4 * math.sqrt(row.noise_return_m2):.2f}"
         dropped = ", ".join(f"{count:,} {reason}" for reason, count in row.dropped.items() if count) or "none"
         rows.append([symbol, f"{row.quotes:,}", f"{row.ticks:,}", noise, str(row.optimal_interval_s or "-"), dropped])
+    if any(row.beta is not None for row in diagnostics.symbols.values()):
+        betas = (
+            "-" if row.beta is None else f"{row.beta:.2f} at {row.beta_interval_s} s"
+            for row in diagnostics.symbols.values()
+        )
+        rows = [[*row, beta] for row, beta in zip(rows, ["beta", *betas], strict=True)]
     title = f"{diagnostics.session}: {diagnostics.refresh_returns:,} refresh returns, bandwidth {diagnostics.bandwidth}"
     print_table(title, rows, diagnostics.flags)
 
 
 def csv_rows(result: Realized | Forecast | Weights | Diagnostics) -> Iterable[Sequence[Any]]:
     if isinstance(result, Weights):
-        return [("for_session", "symbol", "weight"), *((result.for_session, *item) for item in result.weights.items())]
+        shares = result.weights, result.drifted, result.trades
+        rows = ((result.for_session, symbol, *(of.get(symbol, 0.0) for of in shares)) for symbol in result.trades)
+        return [("for_session", "symbol", "weight", "drifted", "trade"), *rows]
     if isinstance(result, Diagnostics):
         records = [
             {"session": result.session, "symbol": symbol}

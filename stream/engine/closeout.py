@@ -5,33 +5,42 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tickcov.estimators.arrays import Ints
+from tickcov.estimators.arrays import NS_PER_S, Ints
 from tickcov.estimators.measures import parse_measure
+from tickcov.estimators.measures.beta import optimal_betas
 from tickcov.estimators.measures.kernel import Kernel
-from tickcov.estimators.measures.optimal import Optimal, OptimalSampling
+from tickcov.estimators.measures.optimal import Optimal
+from tickcov.estimators.measures.sampling import OptimalSampling
+from tickcov.estimators.measures.signature import signature
 from tickcov.estimators.method import naming
-from tickcov.estimators.state.day import ActivityRules, Day
+from tickcov.estimators.state.day import ActivityRules, Day, Past
 from tickcov.estimators.state.filters import DROP_REASONS, LATE, QUOTES, UNCHANGED
 from tickcov.stream.config import Settings
 from tickcov.stream.engine.intake import OpenSession
-from tickcov.stream.messages import Diagnostics, Realized, SessionResult, SymbolDiagnostics
+from tickcov.stream.messages import Diagnostics, Realized, SessionResult, SignaturePoint, SymbolDiagnostics
 
 
-def measure_session(opened: OpenSession, names: Sequence[str], settings: Settings) -> SessionResult:
-    """Needs nothing from any other session. `names` are the symbols in the order of their numbers."""
+def measure_session(opened: OpenSession, names: Sequence[str], settings: Settings, past: Past) -> SessionResult:
+    """`names` are the symbols in the order of their numbers."""
     rules = ActivityRules(settings.min_ticks, settings.stale_silence, settings.halt_silence)
-    day, counts = opened.state.finish(names, rules)
+    if settings.drop_thin_days:
+        rules = rules._replace(min_ticks=max(rules.min_ticks, 50), closing_silence_ns=45 * 60 * NS_PER_S)
+    day, counts = opened.state.finish(names, rules, past)
     measures = {name: parse_measure(name) for name in settings.measure}
     symbols = {name: SymbolDiagnostics(dropped=dict.fromkeys(DROP_REASONS, 0)) for name in settings.symbols}
     sampling = next((m for m in measures.values() if isinstance(m, OptimalSampling)), Optimal())
     kernel = next((m for m in measures.values() if isinstance(m, Kernel)), Kernel())
     symbols |= _symbol_diagnostics(day, counts, names, sampling)
+    betas = optimal_betas(day, settings.benchmark, sampling) if settings.benchmark else {}
+    for name, (beta, interval_s) in betas.items():
+        symbols[name] = symbols[name].model_copy(update={"beta": beta, "beta_interval_s": interval_s})
     late = int(counts[:, LATE].sum())
     flags = [
         *opened.flags,
         *(["partial-session"] if (day.stale | day.halted).all() else []),
         *naming("stale", sorted(name for name, row in symbols.items() if row.stale)),
         *naming("halted", day.named(day.halted)),
+        *(["no-benchmark"] if settings.benchmark and not betas else []),
         *([f"late-quotes:{late}"] if late else []),
     ]
     label, realized = opened.session.label, {}
@@ -53,6 +62,7 @@ def measure_session(opened: OpenSession, names: Sequence[str], settings: Setting
         bandwidth=kernel.lags(day),
         data_loss=1 - day.refresh_prices.size / on_grid if on_grid else None,
         symbols=dict(sorted(symbols.items())),
+        signature=[SignaturePoint(interval_s=s, variance=v, correlation=c) for s, v, c in signature(day)],
         flags=flags,
     )
     return SessionResult(session=label, realized=realized, diagnostics=diagnostics)

@@ -1,11 +1,19 @@
 """Adds each measured session to the history: returns, forecast, weights, and the store's commit."""
 
+import math
+from collections import deque
+from collections.abc import Sequence
+from datetime import date
+
+from tickcov.estimators.measures import parse_measure
+from tickcov.estimators.state.day import Past
 from tickcov.stream.calendar import Calendar
 from tickcov.stream.config import Settings
 from tickcov.stream.engine.planner import Planner
 from tickcov.stream.engine.returns import linked
 from tickcov.stream.errors import TickcovError
 from tickcov.stream.messages import Diagnostics, SessionResult, Weights
+from tickcov.stream.store.reader import IMPORTED, stored_history
 from tickcov.stream.store.writer import StoreWriter
 
 
@@ -24,8 +32,17 @@ class History:
         self.changes: list[str] = []
         """Flags for the next result, naming what differs from the stored sessions' settings."""
         self._unmeasured = 0
+        pooled = max(getattr(parse_measure(name), "pool", 1) for name in settings.measure)
+        self._noise: deque[dict[str, tuple[int, float, float]]] = deque(maxlen=pooled - 1)
         if store is not None and store.sessions():
             self._resume(store)
+
+    def past(self, session: date) -> Past:
+        """What the measures of this session may know."""
+        before = self.latest
+        rows = before.symbols if before and self._calendar.following(before.session).label == session else {}
+        close = {name: math.log(row.close_mid) for name, row in rows.items() if row.close_mid}
+        return Past(close, self._noise, self._settings.max_overnight_move)
 
     def append(self, measured: SessionResult) -> SessionResult:
         diagnostics = linked(measured.diagnostics, self.latest, self._calendar, self._settings.max_overnight_move)
@@ -41,9 +58,28 @@ class History:
             session=measured.session, realized=realized, diagnostics=diagnostics, forecast=forecast, weights=weights
         )
         if self._store is not None:
-            self._store.commit(result, self._recorded)
-        self.latest, self.weights, self.changes = diagnostics, weights, []
+            self._store.commit([result], self._recorded)
+        self._remember(diagnostics)
+        self.weights, self.changes = weights, []
         return result
+
+    def seed(self, sessions: Sequence[SessionResult]) -> SessionResult:
+        """Adds sessions that come with their returns. Only the last gets a forecast and weights."""
+        for result in sessions:
+            self._planner.observe(result.realized[IMPORTED], result.diagnostics)
+        forecast, weights = self._planner.plan(sessions[-1].diagnostics, {})
+        last = sessions[-1].model_copy(update={"forecast": forecast, "weights": weights})
+        if self._store is not None:
+            self._store.commit(
+                [*sessions[:-1], last], {key: self._recorded[key] for key in ("calendar", "sessions_per_year")}
+            )
+        return last
+
+    def _remember(self, diagnostics: Diagnostics) -> None:
+        self.latest, rows = diagnostics, diagnostics.symbols.items() if self._noise.maxlen else ()
+        self._noise.appendleft(
+            {s: (r.ticks - 1, r.noise_return_m2, r.noise_return_m4 or 0) for s, r in rows if r.noise_return_m2}
+        )
 
     def _resume(self, store: StoreWriter) -> None:
         stored, measure = store.settings(), self._settings.measure[0]
@@ -55,13 +91,20 @@ class History:
         self.changes = [
             f"settings-changed:{name.replace('_', '-')}" for name in changed_settings(stored, self._recorded)
         ]
-        for session in store.sessions():
-            self.latest = store.diagnostics(session)
-            if measure in store.measures(session):
-                self._planner.observe(store.realized(session, measure), self.latest)
+        for diagnostics, realized in stored_history(store, [measure]):
+            self._remember(diagnostics)
+            if measure in realized:
+                self._planner.observe(realized[measure], diagnostics)
             else:
                 self._unmeasured += 1
         self.weights = store.weights()
+
+
+def not_insertable(session: date, latest: date) -> TickcovError:
+    return TickcovError(
+        f"{session} is not in the store, which already goes on to {latest}. Adding it would change forecasts "
+        "that have been made; leave it out, or start a new store"
+    )
 
 
 def changed_settings(before: dict[str, object], now: dict[str, object]) -> list[str]:

@@ -36,7 +36,9 @@ class Pipeline:
     def close_oldest(self) -> SessionResult:
         opened = self.intake.pop_oldest()
         with opened.ticks.file:
-            measured = measure_session(opened, self.intake.names, self.settings)
+            measured = measure_session(
+                opened, self.intake.names, self.settings, self.history.past(opened.session.label)
+            )
         del opened  # The grid is the largest thing held, and the forecast does not need it.
         self.intake.live_bandwidth = measured.diagnostics.bandwidth or self.intake.live_bandwidth
         return self.history.append(measured)

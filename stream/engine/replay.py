@@ -9,6 +9,7 @@ import numpy as np
 
 from tickcov.estimators.arrays import FOREVER_NS
 from tickcov.stream.calendar import Calendar, clock_time
+from tickcov.stream.engine.history import not_insertable
 from tickcov.stream.engine.intake import OUTSIDE, REASONS, TOO_MANY_SYMBOLS
 from tickcov.stream.engine.pipeline import Pipeline
 from tickcov.stream.errors import TickcovError
@@ -58,10 +59,7 @@ class Replay:
         if receipt.unused[REASONS[TOO_MANY_SYMBOLS]]:
             raise too_many_symbols(self._pipeline.settings.max_symbols)
         if missing := set(receipt.earlier) - self._stored:
-            raise TickcovError(
-                f"{min(missing)} is not in the store, which already goes on to {max(self._stored)}. Adding it would "
-                "change forecasts that have been made; leave it out, or replay everything into a new store"
-            )
+            raise not_insertable(min(missing), max(self._stored))
         self.already_stored.update(receipt.earlier)
         self._on_batch(batch)
 

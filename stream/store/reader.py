@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -18,6 +18,7 @@ from tickcov.stream.store.tables import square, symbol_rows
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+IMPORTED = "imported"
 SUMMARY = "session.json"
 
 
@@ -108,6 +109,16 @@ class Store:
             raise TickcovError(f"the store {self.path} has {span}")
         with _reading(folder):
             yield folder, json.loads((folder / SUMMARY).read_bytes())
+
+
+def stored_history(store: Store, measures: Sequence[str]) -> Iterator[tuple[Diagnostics, dict[str, Realized]]]:
+    """Every session with those of `measures` that it has. An imported matrix stands in for any measure."""
+    for session in store.sessions():
+        held = store.measures(session)
+        if held == [IMPORTED]:
+            yield store.diagnostics(session), dict.fromkeys(measures, store.realized(session))
+        else:
+            yield store.diagnostics(session), {m: store.realized(session, m) for m in measures if m in held}
 
 
 def _parquet(path: Path) -> pq.ParquetFile:

@@ -15,6 +15,7 @@ _SYMBOL_TYPES = {
     "unchanged": pa.int64(),
     "stale": pa.bool_(),
     "optimal_interval_s": pa.int64(),
+    "beta_interval_s": pa.int64(),
 }
 _DROPPED = "dropped_"
 
@@ -50,13 +51,14 @@ def square(column: pa.ChunkedArray, count: int, kind: type) -> Any:
 
 
 def weights_table(weights: Weights) -> pa.Table:
-    count = len(weights.weights)
+    symbols = list(weights.trades)
+    shares = {"weight": weights.weights, "drifted": weights.drifted, "trade": weights.trades}
     return pa.table(
         {
-            "as_of": pa.repeat(weights.as_of, count),
-            "for_session": pa.repeat(weights.for_session, count),
-            "symbol": pa.array(list(weights.weights), pa.string()),
-            "weight": pa.array(list(weights.weights.values()), pa.float64()),
+            "as_of": pa.repeat(weights.as_of, len(symbols)),
+            "for_session": pa.repeat(weights.for_session, len(symbols)),
+            "symbol": pa.array(symbols, pa.string()),
+            **{name: pa.array([of.get(s, 0.0) for s in symbols], pa.float64()) for name, of in shares.items()},
         }
     )
 

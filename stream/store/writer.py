@@ -1,9 +1,10 @@
 """Writing a store: one writer, and each session in a single rename."""
 
 import json
+import os
 import shutil
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -55,19 +56,25 @@ class StoreWriter(Store):
     def __exit__(self, *_: object) -> None:
         self._lock.release()
 
-    def commit(self, result: SessionResult, settings: dict[str, Any]) -> None:
-        draft = self.scratch / str(result.session)
+    def commit(self, results: Sequence[SessionResult], settings: dict[str, Any]) -> None:
+        """Sessions appear in order, each once all its files are on the disk."""
+        drafts = [self.scratch / str(result.session) for result in results]
         try:
-            draft.mkdir()
-            _write_session(draft, result, settings)
-            for path in (*draft.iterdir(), draft):
-                sync(path)
-            draft.rename(self.path / "sessions" / draft.name)
+            for draft, result in zip(drafts, results, strict=True):
+                draft.mkdir()
+                _write_session(draft, result, settings)
+            if len(drafts) > 10:
+                os.sync()  # Far quicker than thousands of files one by one.
+            for draft in drafts:
+                for path in (*draft.iterdir(), draft) if len(drafts) <= 10 else ():
+                    sync(path)
+                draft.rename(self.path / "sessions" / draft.name)
             sync(self.path / "sessions")
         except OSError as error:
-            shutil.rmtree(draft, ignore_errors=True)
+            for draft in drafts:
+                shutil.rmtree(draft, ignore_errors=True)
             raise TickcovError(
-                f"cannot write {result.session} to the store {self.path}: {error.strerror or error}. "
+                f"cannot write {results[0].session} to the store {self.path}: {error.strerror or error}. "
                 "Its earlier sessions are intact"
             ) from None
 

@@ -1,0 +1,1 @@
+"""Walks a store forward under many configurations, and reports which to trust."""
