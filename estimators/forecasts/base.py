@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -29,6 +29,9 @@ class Model(Protocol):
 
 
 class ForecastMethod(Method):
+    needs_intraday: ClassVar[bool] = True
+    """Whether one day's outer product, with its rank of one, would make nonsense of the model."""
+
     @abstractmethod
     def start(self) -> Model:
         """A model that has seen nothing yet."""

@@ -18,6 +18,7 @@ class Ewma(ForecastMethod):
     a exp(-a (k + 1)), with a = -ln(decay), which sum to less than one.
     """
 
+    needs_intraday = False
     decay: Annotated[float, Field(gt=0, lt=1)] | Criterion = DEFAULT_DECAY
     unnormalised: bool = False
     min_history: int = Field(60, gt=BURN_IN)

@@ -38,7 +38,8 @@ class Prediction:
 
 class Forecaster:
     def __init__(self, model: str, overnight: Overnight, warmup_sessions: int) -> None:
-        self._name, self._model = model, parse_forecast(model).start()
+        self._name, self._method = model, parse_forecast(model)
+        self._model = self._method.start()
         self._overnight, self._warmup_sessions = overnight, warmup_sessions
         self._fallback = None if isinstance(self._model, RunningMean) else RunningMean()
         self._sessions: Counter[str] = Counter()
@@ -72,6 +73,8 @@ class Forecaster:
         stale = sorted(set(raw.symbols).difference(self._latest.named(self._latest.usable)))
         count, remembered = len(sessions), min(max(usual, 1), _REMEMBERED_SESSIONS)
         returns = remembered * (1 if self._latest.close_to_close else _RETURNS_PER_SESSION)
+        if any(flag.startswith("repaired") for flag in raw.flags):  # Its entries disagree, so trust it little.
+            returns = min(returns, _RETURNS_PER_SESSION / 2)
         safe = conditioned(raw.matrix, returns, floor=count / (count + remembered * _RETURNS_PER_SESSION) / 10)
         flags = (
             *raw.flags,
@@ -91,7 +94,8 @@ class Forecaster:
 
     def _from_history(self, symbols: list[str]) -> Prediction:
         """The model's forecast, with the EWMA standing in for symbols that the model is not ready for."""
-        ready = self._model.ready(symbols)
+        unfit = self._method.needs_intraday and self._latest is not None and self._latest.close_to_close
+        ready = [] if unfit else self._model.ready(symbols)
         core = self._model.predict(ready) if ready else None
         if core is not None and not _is_usable(core.matrix):
             core = None

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from tickcov.estimators.arrays import Floats
-from tickcov.estimators.covariance import extended, repaired
+from tickcov.estimators.covariance import eigenvalues_exceed, extended, repaired, split
 from tickcov.estimators.forecasts.base import Sample
 from tickcov.estimators.forecasts.running_mean import RunningMean
 from tickcov.estimators.method import Estimate
@@ -80,6 +80,7 @@ class Panel:
             return
         valid = repaired(matrix)
         matrix, self._repair = valid.matrix, tuple(f"input-{flag}" for flag in valid.flags)
+        self._repair += ("input-singular",) * (not eigenvalues_exceed(split(matrix)[1], 1e-8))
         if not present.all():
             matrix = extended(matrix, present, self._guide.predict(members).matrix)
         self._model.update(matrix, returns)

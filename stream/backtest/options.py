@@ -23,6 +23,6 @@ class BacktestOptions(Options):
         None, description="The first session judged. Default: after a quarter of the history, 60 at most."
     )
     to: date | None = Field(None, description="The last session judged.")
-    baseline_forecast: ForecastName = Field("ewma:0.97", description="The forecast of the daily-return baseline.")
+    baseline_forecast: ForecastName = Field("ewma:likelihood", description="The forecast of the daily-return baseline.")
     proxy: str | None = Field(None, description="The measure that forecasts are scored against. Default: the first.")
     cost: float = Field(0.0005, ge=0, lt=1, description="Cost per unit traded, for net returns.")

@@ -50,7 +50,6 @@ def main() -> None:
         sys.exit(130)
     except OSError as error:
         message = f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
-        message += ". What the store already holds is intact" * (error.errno == 28)
     except MemoryError:
         message = "out of memory; choose fewer symbols with --symbols"
     click.echo(f"tickcov: {''.join(c if c.isprintable() else ' ' for c in message)}", err=True)

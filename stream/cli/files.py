@@ -60,7 +60,7 @@ def replay_files(
     from tickcov.stream.engine.replay import Replay
     from tickcov.stream.store.writer import StoreWriter
 
-    with StoreWriter(store) as writer:
+    with StoreWriter(store) as writer, writer.reporting_no_room():
         pipeline = Pipeline(settings, writer)
         with scanned(paths, files, settings, writer.scratch) as tape, counting("Replaying", tape) as on_batch:
             yield from (run := Replay(tape, pipeline, speed, on_batch))

@@ -73,7 +73,9 @@ class ArrowTable:
 
     def _tables(self, on_progress: Progress) -> Iterator[pa.Table]:
         with pa.OSFile(str(self._path)) as file:
-            if file.read_at(6, 0) == b"ARROW1":
+            magic = file.read(6)
+            file.seek(0)
+            if magic == b"ARROW1":
                 reader = pa.ipc.open_file(file)
                 batches = map(reader.get_batch, range(reader.num_record_batches))
             else:

@@ -127,6 +127,8 @@ class Delimited:
         for data in line_blocks(stream, self._encoding):
             while skip and data:
                 data, skip = data.partition(b"\n")[2], skip - 1
+            if (trailer := data.rfind(b"\nEND|", -1000)) >= 0:  # The last line of a Daily TAQ file.
+                data = data[: trailer + 1]
             if data:
                 yield data
 

@@ -17,7 +17,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from tickcov.stream.errors import TickcovError
+from tickcov.stream.errors import NO_ROOM, TickcovError
 
 # Real tick files shrink by a factor of 5 to 50.
 MAX_EXPANSION, ALWAYS_ALLOWED_BYTES = 250, 1 << 27
@@ -119,7 +119,7 @@ def blaming(name: str) -> Iterator[None]:
     except (FileNotFoundError, PermissionError) as error:
         raise TickcovError(f"{name}: {error.strerror}") from None
     except _UNREADABLE as error:
-        if getattr(error, "errno", None) in (28, 27, 122):
+        if getattr(error, "errno", None) in NO_ROOM:
             raise TickcovError(f"{name}: no room for its working copy: {error}") from None
         cause = (str(error).splitlines() or [""])[0][:200]
         raise TickcovError(f"{name}: the file is truncated or damaged ({cause})") from None

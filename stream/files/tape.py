@@ -134,17 +134,19 @@ class Tape:
             return []
         backwards = self._runs_backwards(file)
 
-        def load(index: int, first: int) -> QuoteBatch:
+        def load(index: int, first: int, first_ns: int, last_ns: int) -> QuoteBatch:
             with blaming(file.source.name):
                 batch = in_time_order(file.convert(table.group(index, first, file.wanted)), backwards)
                 file.check_mostly_read()
+                if batch.size and not first_ns <= batch.ts_ns[0] <= batch.ts_ns[-1] <= last_ns:
+                    raise TickcovError(f"the file is damaged: row group {index} holds times that it does not declare")
             return batch
 
         for index, (rows, span) in enumerate(table.group_spans(layout.columns["ts"]) or ()):
             first_ns, last_ns = file.times.read(span).tolist()
             if UNREADABLE in (first_ns, last_ns):
                 return []
-            chunks.append(_Chunk(first_ns, last_ns, rows, partial(load, index, first)))
+            chunks.append(_Chunk(first_ns, last_ns, rows, partial(load, index, first, first_ns, last_ns)))
             first += rows
         return chunks[::-1] if backwards else chunks
 

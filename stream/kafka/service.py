@@ -41,6 +41,10 @@ class Job:
     watch: Watch
 
     async def __call__(self, stop: asyncio.Event) -> None:
+        with self.store.reporting_no_room():
+            await self._run(stop)
+
+    async def _run(self, stop: asyncio.Event) -> None:
         topic = self.broker.options.topic
         async with AsyncExitStack() as stack:
             admin = await stack.enter_async_context(self.broker.admin())

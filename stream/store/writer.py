@@ -4,7 +4,8 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ import filelock
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tickcov.stream.errors import TickcovError
+from tickcov.stream.errors import NO_ROOM, TickcovError
 from tickcov.stream.messages import SessionResult
 from tickcov.stream.store import tables
 from tickcov.stream.store.durable import replace_file, sync
@@ -55,6 +56,17 @@ class StoreWriter(Store):
 
     def __exit__(self, *_: object) -> None:
         self._lock.release()
+
+    @contextmanager
+    def reporting_no_room(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if error.errno not in NO_ROOM:
+                raise
+            raise TickcovError(
+                f"cannot write to the store {self.path}: {error.strerror}. What it holds is intact"
+            ) from None
 
     def commit(self, results: Sequence[SessionResult], settings: dict[str, Any]) -> None:
         """Sessions appear in order, each once all its files are on the disk."""
