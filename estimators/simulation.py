@@ -29,6 +29,10 @@ class MarketDesign:
     """The busiest symbol's rate of quotes over the quietest's."""
     noise: float = 1e-4
     """Standard deviation of the noise in a log price, before rounding."""
+    noise_persistence: float = 0.0
+    """The noise's correlation from one of a symbol's quotes to the next."""
+    lag_s: float = 0.0
+    """The quietest symbol's quotes follow the factors this late; busier ones less so."""
     price_step: float = 0.01
     overnight_share: float = 0.2
     """Of the close-to-close variance."""
@@ -58,6 +62,7 @@ class Market:
         # Standardised log volatility: the market's first, then each symbol's own.
         self._volatility_state: Floats = rng.standard_normal(1 + count)
         self._loadings, self._own_volatility = self._exposure, self._mean_volatility
+        self._lag_s, self._last_noise = design.lag_s / np.sqrt(rates), np.zeros(count)
 
     def open_session(self, length: float = 1.0) -> Floats:
         """Move through a night. Returns the coming session's true open-to-close covariance.
@@ -94,29 +99,41 @@ class Market:
             when = np.interp(np.sort(rng.uniform(k / slices, (k + 1) / slices, size)), quote_time, clock)
             symbol = rng.choice(self._design.symbols, size, p=self._quote_share).astype(np.int32)
             own = self._own_paths(symbol, np.interp(when, clock, variance_time), own_level, own_time)
-            shared = (factors[(when * _STEPS).astype(np.int64)] * self._loadings[symbol]).sum(axis=1)
+            seen = np.maximum(when - self._lag_s[symbol] / hours.seconds, 0)
+            shared = (factors[(seen * _STEPS).astype(np.int64)] * self._loadings[symbol]).sum(axis=1)
             efficient = self._log_price[symbol] + shared + self._own_volatility[symbol] * own
-            yield SimulatedQuotes(_timestamps(when, hours), symbol, *self._touch(efficient))
+            yield SimulatedQuotes(_timestamps(when, hours), symbol, *self._touch(efficient + self._noise(symbol)))
         own_level += np.sqrt(1 - own_time) * rng.standard_normal(len(own_level))
         self._log_price = self._log_price + self._loadings @ factors[-1] + self._own_volatility * own_level
 
     def _own_paths(self, symbol: Codes, when: Floats, level: Floats, since: Floats) -> Floats:
         """A Brownian motion for each symbol at its quotes, going on from `level` at `since`."""
-        values, order = np.empty(len(symbol)), np.argsort(symbol, kind="stable")
-        groups = np.split(order, np.cumsum(np.bincount(symbol))[:-1])
-        for i, rows in enumerate(groups):
-            if len(rows):
-                elapsed = np.maximum(np.diff(when[rows], prepend=since[i]), 0)
-                values[rows] = level[i] + np.cumsum(np.sqrt(elapsed) * self._rng.standard_normal(len(rows)))
-                level[i], since[i] = values[rows[-1]], when[rows[-1]]
+        values = np.empty(len(symbol))
+        for i, rows in _by_symbol(symbol):
+            elapsed = np.maximum(np.diff(when[rows], prepend=since[i]), 0)
+            values[rows] = level[i] + np.cumsum(np.sqrt(elapsed) * self._rng.standard_normal(len(rows)))
+            level[i], since[i] = values[rows[-1]], when[rows[-1]]
         return values
 
-    def _touch(self, efficient: Floats) -> tuple[Floats, Floats]:
+    def _noise(self, symbol: Codes) -> Floats:
+        noise, keep = self._design.noise * self._rng.standard_normal(len(symbol)), self._design.noise_persistence
+        for i, rows in _by_symbol(symbol) if keep else ():
+            from scipy.signal import lfilter
+
+            noise[rows] = lfilter([np.sqrt(1 - keep**2)], [1, -keep], noise[rows], zi=[keep * self._last_noise[i]])[0]
+            self._last_noise[i] = noise[rows[-1]]
+        return noise
+
+    def _touch(self, log_price: Floats) -> tuple[Floats, Floats]:
         """The bid and ask: the steps of the price grid around the noisy price."""
-        noisy = np.exp(efficient + self._design.noise * self._rng.standard_normal(len(efficient)))
         step = self._design.price_step
-        below = np.maximum(np.floor(noisy / step), 1)
+        below = np.maximum(np.floor(np.exp(log_price) / step), 1)
         return np.round(below * step, 10), np.round((below + 1) * step, 10)
+
+
+def _by_symbol(symbol: Codes) -> list[tuple[int, Ints]]:
+    groups = np.split(np.argsort(symbol, kind="stable"), np.cumsum(np.bincount(symbol))[:-1])
+    return [(i, rows) for i, rows in enumerate(groups) if len(rows)]
 
 
 def _cumulative_share(density: Floats) -> Floats:

@@ -60,6 +60,8 @@ class Feed:
         self.packed = False
         self.fixed_ends = False
         """Whether to stop at the ends that the topic has now."""
+        self._due: tuple[int, float] | None = None
+        self._quotes_sent = 0.0
         self._heard: dict[int, float] = {}
         self.reports: dict[int, tuple[float, float]] = {}
 
@@ -128,11 +130,29 @@ class Feed:
             self.ends |= {p.partition: end for p, end in (await self._consumer.end_offsets(partitions)).items()}
         self._judge(asked)
 
+    def confirms(self, close_ns: int | None) -> bool:
+        """Whether a close that seems due, if any, may go ahead.
+
+        A `pack` worker may have died since it last reported a quiet partition. So each partition short
+        of the close must be reported on again, after the moment at which the close first seemed due.
+        """
+        if close_ns is None or not self.packed:
+            self._due = None
+            return close_ns is not None
+        if self._due is None or self._due[0] != close_ns:
+            self._due = close_ns, self._quotes_sent if self.fixed_ends else time.time()
+        short = (number for number, lane in self.lanes.items() if lane.progress_ns < close_ns)
+        return all(self.reports.get(number, (-1, 0))[1] >= self._due[1] for number in short)
+
     def _add(self, number: int, records: list[Any]) -> None:
         lane, last, decoded = self.lanes[number], records[-1], self._decoder.decode(records)
         lane.add(decoded, self._now_ns())
         lane.quiet_s, self._heard[number] = 0, time.monotonic()
         if decoded.batch.size:
+            self._quotes_sent = max(
+                self._quotes_sent,
+                next(r.timestamp for r in reversed(records) if r.offset == decoded.offsets[-1]) / 1000,
+            )
             recent = self._now_ns() - lane.newest_ns < 86_400 * NS_PER_S
             self.live = recent and abs(last.timestamp * 1_000_000 - lane.newest_ns) < _LIVE_WITHIN_NS
         if (report := dict(last.headers).get(PACK_HEADER)) is not None and report.lstrip(b"-").isdigit():

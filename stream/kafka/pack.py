@@ -64,20 +64,23 @@ class Packer:
 
     async def _work(self, consumer: AIOKafkaConsumer, admin: Admin, stop: asyncio.Event) -> None:
         goal = await consumer.end_offsets(await admin.partitions(self._source)) if self._feed.exit_at_end else None
+        finished = False
         while not stop.is_set():
             await self._follow_assignment(consumer, admin)
             deadline, before = time.monotonic() + _COMMIT_S, self.quotes
             while time.monotonic() < deadline and self.quotes - before < _MOST_QUOTES:
                 for partition, records in (await poll(consumer)).items():
                     await self._take(consumer, partition, records)
-            asked = time.monotonic()
+            asked, stamp_ms = time.monotonic(), time.time_ns() // 1_000_000
+            due = [p for p, c in self._claims.items() if c.decoded or finished or asked - c.reported >= _REPORT_S]
             async with asyncio.timeout(2 * REQUEST_TIMEOUT_S):
-                ends = await consumer.end_offsets(list(self._claims)) if self._claims else {}
-                await asyncio.gather(*(self._commit(consumer, p, end, asked) for p, end in ends.items()))
+                ends = await consumer.end_offsets(due) if due else {}
+                await asyncio.gather(*(self._commit(consumer, p, end, asked, stamp_ms) for p, end in ends.items()))
+            if finished:  # One round later, so that every partition's last report follows all the quotes.
+                return
             if goal is not None:
                 done = await admin.committed(self._group, goal)
-                if all(done.get(p.partition, (-1, ""))[0] >= end for p, end in goal.items()):
-                    return
+                finished = all(done.get(p.partition, (-1, ""))[0] >= end for p, end in goal.items())
 
     async def _follow_assignment(self, consumer: AIOKafkaConsumer, admin: Admin) -> None:
         """By comparing, as a rebalance listener's exceptions are only logged."""
@@ -118,10 +121,11 @@ class Packer:
             claim.position, claim.heard = records[-1].offset + 1, time.monotonic()
             self.quotes += claim.decoded[-1].batch.size
 
-    async def _commit(self, consumer: AIOKafkaConsumer, partition: TopicPartition, end: int, asked: float) -> None:
+    async def _commit(
+        self, consumer: AIOKafkaConsumer, partition: TopicPartition, end: int, asked: float, stamp_ms: int
+    ) -> None:
+        """The messages are stamped with the time at which the source was seen to end at `end`."""
         claim = self._claims[partition]
-        if not claim.decoded and asked - claim.reported < _REPORT_S:
-            return
         decoded, producer = joined(claim.decoded), claim.producer
         try:
             if partition in consumer.assignment():  # Past any markers of the source's transactions.
@@ -134,7 +138,11 @@ class Packer:
                 report = str(quiet_s if number == len(values) else -1).encode()
                 sent.append(
                     await producer.send(
-                        self._target, value, partition=partition.partition, headers=[(PACK_HEADER, report)]
+                        self._target,
+                        value,
+                        partition=partition.partition,
+                        timestamp_ms=stamp_ms,
+                        headers=[(PACK_HEADER, report)],
                     )
                 )
             for fault in decoded.faults:

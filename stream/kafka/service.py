@@ -122,6 +122,8 @@ class Service:
         if Kafka does not show it as published.
         """
         started = time.monotonic()
+        if self._after_gap:
+            self._flag_incomplete(self._intake.open[min(self._intake.open)].session.hours.close_ns)
         # 1. Save the session's last state, so that a restart never rereads its quotes as late.
         await self._checkpoint()
         # 2. Measure, forecast and commit to the store, in one rename.
@@ -146,7 +148,6 @@ class Service:
         self._after_gap = {*position.get("after_gap", ()), *await feed.attach(self._job.run.skip_lost)}
         if self._after_gap:
             log.warning("going on past deleted offsets in partitions %s", sorted(self._after_gap))
-            self._flag_incomplete()
         feed.fixed_ends = self._job.feed.exit_at_end
         for session in store.sessions():
             if session > publisher.published_through:
@@ -169,9 +170,10 @@ class Service:
         if (released := release(self._feed.lanes, self._release_bound())) is not None:
             receipt = self._intake.push(released.batch)
             self._reject_refused(released, receipt)
-            if self._after_gap and (resumed := self._after_gap.intersection(np.unique(released.partitions).tolist())):
-                self._flag_incomplete()
-                self._after_gap -= resumed
+            for number in list(self._after_gap):
+                if len(times := released.batch.ts_ns[released.partitions == number]):
+                    self._flag_incomplete(int(times[0]))
+                    self._after_gap.remove(number)
             self._watch.count_quotes(released.batch.size, receipt.unused)
         for number, lane in self._feed.lanes.items():
             for fault in lane.take_faults():
@@ -196,9 +198,11 @@ class Service:
             topic = self._job.broker.options.topic
             self._unsent.append(rejection(Rejected(topic=topic, partition=number, **fault._asdict())))
 
-    def _flag_incomplete(self) -> None:
+    def _flag_incomplete(self, resumed_ns: int) -> None:
+        """The sessions that a gap in a partition may have touched, given when its quotes resume."""
         for opened in self._intake.open.values():
-            opened.flags += ["incomplete"] * ("incomplete" not in opened.flags)
+            if opened.session.hours.open_ns < resumed_ns and "incomplete" not in opened.flags:
+                opened.flags.append("incomplete")
 
     def _is_due(self, finishing: bool) -> bool:
         if (opened := self._intake.oldest) is None:
@@ -208,10 +212,10 @@ class Service:
             for lane in lanes:  # Nothing more will be read, so there is nothing to wait for.
                 lane.quiet_s = self._rule.grace_s if lane.caught_up else 0
         all_read = finishing and all(lane.waiting_ns >= hours.close_ns + self._rule.lateness_ns for lane in lanes)
-        if all_read and (self._job.run.close_partial or self._rule.is_complete(hours, lanes, now_ns)):
-            return True
+        complete = all_read and (self._job.run.close_partial or self._rule.is_complete(hours, lanes, now_ns))
         next_open_ns = self._pipeline.calendar.following(opened.session.label).hours.open_ns
-        return self._rule.is_over(hours, next_open_ns, lanes, now_ns, self._feed.live)
+        due = complete or self._rule.is_over(hours, next_open_ns, lanes, now_ns, self._feed.live)
+        return self._feed.confirms(hours.close_ns if due else None)
 
     async def _keep_house(self) -> None:
         self._unsent += [Outgoing("intraday", str(s.session), s) for s in self._watch.take_snapshots()]

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,8 +53,5 @@ def test_nights_carry_their_share_of_the_variance():
     truths, quotes = zip(
         *sessions(MarketDesign(150, 30_000, liquidity_range=1, noise=0, overnight_share=0.5), 12), strict=True
     )
-    nights = [
-        np.log(b.groupby("symbol").bid.first() / a.groupby("symbol").bid.last())
-        for a, b in zip(quotes, quotes[1:], strict=False)
-    ]
+    nights = [np.log(b.groupby("symbol").bid.first() / a.groupby("symbol").bid.last()) for a, b in pairwise(quotes)]
     assert np.mean(np.square(nights) / [np.diag(truth) for truth in truths[1:]]) == pytest.approx(1, abs=0.35)

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -40,7 +42,7 @@ def test_measure_takes_rows_in_any_order():
 def test_weights_follow_from_the_matrices_and_the_nights_between():
     quotes = days()
     slow = [twin.Day(quotes, at(f"{session} 09:30")) for session in WEEK]
-    nights = [np.zeros(3), *(today.grid[0] - before.grid[-1] for before, today in zip(slow, slow[1:], strict=False))]
+    nights = [np.zeros(3), *(today.grid[0] - before.grid[-1] for before, today in pairwise(slow))]
     expected = twin.ewma([one.rc(300) + np.outer(night, night) for one, night in zip(slow, nights, strict=True)], 0.94)
     last = results(quotes, measure="rc:5m", forecast="ewma")[-1]
     assert_allclose(last.forecast.matrix, expected, rtol=1e-9)

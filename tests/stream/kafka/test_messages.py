@@ -87,7 +87,7 @@ def test_bad_messages_go_to_the_rejected_topic_with_reason_and_offset_and_stop_n
         ("future-dated", json.dumps(good | {"ts": at("2099-01-05 10:00")}).encode()),
         ("too-many-symbols", json.dumps(good | {"symbol": "NEW"}).encode()),
     ]
-    live.send([*as_json(quotes[:600]), *((0, None, value) for _, value in bad), *as_json(quotes[600:])])
+    live.send([*as_json(quotes[:600]), *((0, b"AAA", value) for _, value in bad), *as_json(quotes[600:])])
     live.drain("--max-symbols", 3)
     live.drain("--max-symbols", 3)
     live.assert_gave([result(quotes)])

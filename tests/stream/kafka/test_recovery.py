@@ -161,13 +161,14 @@ def test_pack_keeps_each_symbols_order_and_rejects_what_it_cannot_read(live, cli
     ]
 
 
-def test_a_partition_whose_worker_is_down_is_not_taken_for_idle(live):
+@pytest.mark.parametrize("last_report", [b"-1", b"99"], ids=["behind", "quiet"])
+def test_a_partition_whose_worker_is_down_is_not_taken_for_idle(live, last_report):
     quotes, packed = days(WEEK[:2]), live.kafka.topic(2)
-    for partition, own in ((0, quotes[quotes.symbol != "CCC"]), (1, quotes[quotes.symbol == "CCC"][:100])):
+    for partition, own in ((1, quotes[quotes.symbol == "CCC"][:100]), (0, quotes[quotes.symbol != "CCC"])):
         live.kafka.send(
             packed,
             [(partition, None, as_arrow(row)) for row in (own[:50], own[50:-2], own[-2:-1], own[-1:])],
-            headers=[("tickcov-pack", b"-1" if partition else b"99")],
+            headers=[("tickcov-pack", last_report if partition else b"99")],
         )
     live.drain("--topic", packed)
     assert live.published() == []
