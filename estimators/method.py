@@ -17,6 +17,8 @@ class Estimate:
     matrix: Floats
     flags: tuple[str, ...] = ()
     interval_s: Ints | None = None
+    variance_se: Floats | None = None
+    correlation_se: Floats | None = None
     parameters: Mapping[str, float] = field(default_factory=dict)
     """What a model has fitted."""
 

@@ -146,7 +146,7 @@ class _Choices(UniverseSettings):
         "robust", description="How quotes become ticks: robust also drops spikes and unusual spreads."
     )
     measure: Annotated[tuple[MeasureName, ...], Listed] = Field(
-        ("optimal", "kernel", "rc:5m", "subsampled:5m"),
+        ("optimal", "composite", "kernel", "rc:5m", "subsampled:5m"),
         min_length=1,
         description="A realized measure; repeat for more. The first one feeds the forecast.",
     )

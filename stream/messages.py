@@ -54,6 +54,8 @@ class Realized(Message):
     matrix: Matrix
     flags: list[str]
     interval_s: IntMatrix | None = None
+    variance_se: list[float] | None = None
+    correlation_se: Matrix | None = None
 
 
 class Forecast(Message):
@@ -100,6 +102,7 @@ class SymbolDiagnostics(Record):
     close_mid: float | None = None
     overnight_return: float | None = None
     daily_return: float | None = None
+    jump_p_value: float | None = None
     beta: float | None = None
     beta_interval_s: int | None = None
 

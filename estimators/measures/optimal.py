@@ -3,17 +3,12 @@
 import numpy as np
 from pydantic import Field
 
-from tickcov.estimators.arrays import Mask
 from tickcov.estimators.covariance import repaired
 from tickcov.estimators.measures.off_grid import with_quiet_symbols
 from tickcov.estimators.measures.pair_sums import pair_sums
 from tickcov.estimators.measures.sampling import OptimalSampling
 from tickcov.estimators.method import Estimate, naming
 from tickcov.estimators.state.day import Day, sampled_returns
-
-
-def _active(day: Day) -> Mask:
-    return day.steady if day.stale.all() else ~day.stale
 
 
 class Optimal(OptimalSampling):
@@ -32,7 +27,7 @@ class Optimal(OptimalSampling):
         bound = np.sqrt(np.outer(variances, variances))
         entries = pair_sums(day.grid, intervals, self.lags)
         np.fill_diagonal(entries, variances)
-        active = _active(day)
+        active = day.active
         clamped = np.triu(np.abs(entries) > bound * (1 + 1e-9))[np.ix_(active, active)].sum()
         core = repaired(np.clip(entries, -bound, bound)[np.ix_(active, active)])
         flags = (f"clamped:{clamped}",) * bool(clamped) + core.flags + naming("off-grid", day.named(~active))
@@ -46,7 +41,7 @@ class OptimalCommon(OptimalSampling):
     """
 
     def of(self, day: Day) -> Estimate:
-        active = _active(day)
+        active = day.active
         entries = self.intervals(day)[np.ix_(active, active)][np.triu_indices(int(active.sum()))]
         interval_s = round(entries.mean()) if len(entries) else day.seconds
         returns = day.returns(interval_s)

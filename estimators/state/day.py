@@ -109,6 +109,11 @@ class Day:
         return next((mask for mask in classes if mask.any()), ticks > 1)
 
     @cached_property
+    def active(self) -> Mask:
+        """The symbols to be measured together by a measure that a halt does not harm."""
+        return self.steady if self.stale.all() else ~self.stale
+
+    @cached_property
     def refresh_prices(self) -> Floats:
         """(steady symbols, refresh times), rebuilt from the log so that arrival order plays no part."""
         return refresh_sample(self.log, self.numbers[self.steady])[1]

@@ -108,6 +108,11 @@ class TickLog:
     def unsealed(self) -> TickBlock:
         return merged(self._fragments)
 
+    def __reversed__(self) -> Iterator[TickBlock]:
+        yield self.unsealed()
+        for load in reversed(self._sealed):
+            yield load()
+
     def __iter__(self) -> Iterator[TickBlock]:
         for load in self._sealed:
             yield load()

@@ -8,6 +8,7 @@ import numpy as np
 from tickcov.estimators.arrays import NS_PER_S, Ints
 from tickcov.estimators.measures import parse_measure
 from tickcov.estimators.measures.beta import optimal_betas
+from tickcov.estimators.measures.jumps import jump_p_value
 from tickcov.estimators.measures.kernel import Kernel
 from tickcov.estimators.measures.optimal import Optimal
 from tickcov.estimators.measures.sampling import OptimalSampling
@@ -53,6 +54,8 @@ def measure_session(opened: OpenSession, names: Sequence[str], settings: Setting
             matrix=estimate.matrix,
             flags=[*flags, *estimate.flags],
             interval_s=estimate.interval_s,
+            variance_se=None if estimate.variance_se is None else estimate.variance_se.tolist(),
+            correlation_se=estimate.correlation_se,
         )
     on_grid = day.moments.ticks[day.steady].sum()
     diagnostics = Diagnostics(
@@ -89,6 +92,7 @@ def _symbol_diagnostics(
             }
         if row is not None and day.moments.ticks[row] > 1:
             fields |= {
+                "jump_p_value": jump_p_value(day, row),
                 "noise_return_m2": m2[row],
                 "noise_return_m4": m4[row],
                 "optimal_interval_s": int(intervals[row]),

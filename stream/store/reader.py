@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from tickcov.stream.errors import TickcovError
 from tickcov.stream.messages import Diagnostics, Forecast, Realized, SessionResult, Weights
-from tickcov.stream.store.tables import square, symbol_rows
+from tickcov.stream.store.tables import BESIDE_MATRIX, square, symbol_rows
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -54,13 +54,14 @@ class Store:
                 raise TickcovError(f"{folder.name} has no measure {measure!r}; it has {', '.join(names)}")
             fields = summary["realized"][measure or names[0]]
             with _parquet(folder / "realized.parquet") as file:
-                table = file.read_row_group(names.index(fields["measure"]), ["covariance", "interval_s"], False)
-            count, intervals = len(fields["symbols"]), table["interval_s"]
-            return Realized(
-                **fields,
-                matrix=square(table["covariance"], count, np.float64),
-                interval_s=None if intervals.null_count == len(table) else square(intervals, count, np.int64),
-            )
+                table = file.read_row_group(names.index(fields["measure"]), ["covariance", *BESIDE_MATRIX], False)
+            count = len(fields["symbols"])
+            beside = {
+                name: square(table[name], count, kind)
+                for name, kind in BESIDE_MATRIX.items()
+                if not table[name].null_count and count
+            }
+            return Realized(**fields, **beside, matrix=square(table["covariance"], count, np.float64))
 
     def forecast(self, session: date | str | None = None) -> Forecast | None:
         """The forecast made at this session's close, if it made one."""

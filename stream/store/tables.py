@@ -17,6 +17,8 @@ _SYMBOL_TYPES = {
     "optimal_interval_s": pa.int64(),
     "beta_interval_s": pa.int64(),
 }
+BESIDE_MATRIX = {"interval_s": np.int64, "correlation_se": np.float64}
+"""A realized matrix's other figures for each entry, which only some measures have."""
 _DROPPED = "dropped_"
 
 
@@ -34,9 +36,10 @@ def _pairs(symbols: Sequence[str], matrix: Floats, **constants: Any) -> dict[str
 
 def realized_table(realized: Realized) -> pa.Table:
     columns = _pairs(realized.symbols, realized.matrix, session=realized.session, measure=realized.measure)
-    intervals = realized.interval_s
-    absent = pa.nulls(realized.matrix.size, pa.int64())
-    return pa.table(columns | {"interval_s": absent if intervals is None else pa.array(intervals.ravel())})
+    for name, kind in BESIDE_MATRIX.items():
+        values, arrow_kind = getattr(realized, name), pa.from_numpy_dtype(kind)
+        columns[name] = pa.nulls(realized.matrix.size, arrow_kind) if values is None else pa.array(values.ravel())
+    return pa.table(columns)
 
 
 def forecast_table(forecast: Forecast) -> pa.Table:

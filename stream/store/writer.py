@@ -19,7 +19,7 @@ from tickcov.stream.store import tables
 from tickcov.stream.store.durable import replace_file, sync
 from tickcov.stream.store.reader import FORMAT_VERSION, MANIFEST, SUMMARY, Store
 
-_BULKY = {"matrix", "interval_s"}
+_BULKY = {"matrix", *tables.BESIDE_MATRIX}
 _REPEATED = ["session", "as_of", "for_session", "measure", "symbol_a", "symbol_b", "interval_s"]
 
 
