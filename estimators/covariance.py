@@ -139,5 +139,6 @@ def conditioned(covariance: Floats, returns: float, floor: float) -> Estimate:
 
 def twins(covariance: Floats) -> list[tuple[int, int]]:
     """Pairs that move as one: each such symbol, with the first symbol that it repeats."""
-    same = np.triu(split(covariance)[1] > 1 - 1e-6, k=1)
+    volatility, correlation = split(covariance)
+    same = np.triu((correlation > 1 - 1e-6) & np.isclose(volatility[:, None], volatility, rtol=1e-3, atol=0), k=1)
     return [(int(same[:, j].argmax()), int(j)) for j in np.flatnonzero(same.any(axis=0))]

@@ -87,6 +87,9 @@ class PlanSettings(Options):
     )
     overnight_switch: int = Field(60, ge=0, description="Sessions after which auto goes from add to scale.")
     overnight_window: int = Field(250, ge=20, le=10_000, description="Sessions behind the scale factors.")
+    horizon: int = Field(
+        1, ge=1, le=63, description="Forecast the mean covariance over this many sessions, as 5 or 21."
+    )
     warmup_sessions: int = Field(5, ge=1, description="Sessions that a new symbol needs to get weight.")
     expected_returns: Annotated[dict[Symbol, float], Paired] = Field(
         {}, description="Yearly expected returns, as A=0.08,B=0.05. Default: the means of past returns."
@@ -150,7 +153,7 @@ class _Choices(UniverseSettings):
         min_length=1,
         description="A realized measure; repeat for more. The first one feeds the forecast.",
     )
-    forecast: ForecastName = Field("ewma", description="Forecast model, such as ewma:0.97 or har.")
+    forecast: ForecastName = Field("auto", description="Forecast model, such as auto, ewma:0.97 or har.")
     portfolio: PortfolioName = Field("min-variance", description="Portfolio, such as target-return:0.1.")
 
 

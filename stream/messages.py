@@ -68,6 +68,7 @@ class Forecast(Message):
     symbols: list[str]
     matrix: Matrix
     flags: list[str]
+    horizon: int = 1
     parameters: dict[str, float] = {}
 
 

@@ -99,12 +99,12 @@ def history(sessions, symbols="ABCD", seed=0):
     return found
 
 
-def forecaster(model, observations=(), overnight="none"):
-    one = Forecaster(model, Overnight(overnight, 60, 250), warmup_sessions=5)
+def forecaster(model, observations=(), overnight="none", horizon=1):
+    one = Forecaster(model, Overnight(overnight, 60, 250), warmup_sessions=5, horizon=horizon)
     for seen in observations:
         one.update(seen)
     return one
 
 
-def forecast(model, observations, overnight="none"):
-    return forecaster(model, observations, overnight).predict(observations[-1].symbols)
+def forecast(model, observations, overnight="none", horizon=1):
+    return forecaster(model, observations, overnight, horizon).predict(observations[-1].symbols)

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from tickcov.estimators.arrays import Floats
 from tickcov.estimators.covariance import repaired
-from tickcov.estimators.forecasts.base import ForecastMethod, Model
+from tickcov.estimators.forecasts.base import ForecastMethod, Model, Sample
 from tickcov.estimators.forecasts.cholesky import from_elements, to_elements
 from tickcov.estimators.forecasts.long_memory import arma_errors, difference_weights, filtered, fit_arma, gph
 from tickcov.estimators.forecasts.panel import Panel
@@ -26,8 +26,8 @@ class Arfima(ForecastMethod):
     min_history: int = Field(100, ge=40)
     refit: int = Field(21, ge=1)
 
-    def start(self) -> Model:
-        return Panel(lambda: _Common(self.min_history, self.refit), self.min_history)
+    def start(self, horizon: int) -> Model:
+        return Panel(lambda: _Common(self.min_history, self.refit, horizon), self.min_history)
 
 
 class ArfimaEntrywise(ForecastMethod):
@@ -39,15 +39,15 @@ class ArfimaEntrywise(ForecastMethod):
     min_history: int = Field(200, ge=40)
     refit: int = Field(21, ge=1)
 
-    def start(self) -> Model:
-        return Panel(lambda: _Entrywise(self.min_history, self.refit), self.min_history)
+    def start(self, horizon: int) -> Model:
+        return Panel(lambda: _Entrywise(self.min_history, self.refit, horizon), self.min_history)
 
 
 class _Refitted(ABC):
     """Parameters come from the history up to the last scheduled refit, so a restart finds the same."""
 
-    def __init__(self, first: int, every: int) -> None:
-        self._first, self._every = first, every
+    def __init__(self, first: int, every: int, horizon: int) -> None:
+        self._first, self._every, self._horizon = first, every, horizon
         self._rows: list[Floats] = []
         self._fitted_rows, self._parameters = 0, np.zeros(0)
 
@@ -58,6 +58,12 @@ class _Refitted(ABC):
         if due != self._fitted_rows:
             self._fitted_rows, self._parameters = due, self._fit(series[:due] - series[:due].mean(axis=0))
         return series - series.mean(axis=0), series.mean(axis=0)
+
+    def _path(self, centred: Floats, weights: Floats) -> Floats:
+        """The next values for which these autoregressive weights would find no error."""
+        for _ in range(self._horizon):
+            centred = np.vstack([centred, -(weights[len(centred) : 0 : -1] * centred).sum(axis=0)])
+        return centred[-self._horizon :]
 
     @abstractmethod
     def _fit(self, centred: Floats) -> Floats: ...
@@ -91,14 +97,14 @@ def fit_common(centred: Floats) -> Floats:
 
 
 class _Common(_Refitted):
-    def update(self, matrix: Floats, returns: Floats) -> None:
-        self._rows.append(to_elements(matrix))
+    def update(self, sample: Sample) -> None:
+        self._rows.append(to_elements(sample.matrix))
 
     def predict(self) -> Estimate:
         centred, mean = self._centred()
-        elements = mean - autoregression(self._parameters, len(centred) + 1)[:0:-1] @ centred
+        path = mean + self._path(centred, autoregression(self._parameters, len(centred) + self._horizon)[:, None])
         named = dict(zip(("phi", "d", "theta"), self._parameters.tolist(), strict=True))
-        return Estimate(from_elements(elements), parameters=named)
+        return Estimate(np.mean([from_elements(step) for step in path], axis=0), parameters=named)
 
     def _fit(self, centred: Floats) -> Floats:
         return fit_common(centred)
@@ -107,14 +113,14 @@ class _Common(_Refitted):
 class _Entrywise(_Refitted):
     _weights: Floats = np.zeros((0, 0))
 
-    def update(self, matrix: Floats, returns: Floats) -> None:
-        self._lower = np.tri(len(matrix), dtype=bool)
-        self._rows.append(matrix[self._lower])
+    def update(self, sample: Sample) -> None:
+        self._lower = np.tri(len(sample.matrix), dtype=bool)
+        self._rows.append(sample.matrix[self._lower])
 
     def predict(self) -> Estimate:
         centred, mean = self._centred()
         forecast, usual = np.zeros((2, *self._lower.shape))
-        forecast[self._lower] = mean - (self._weights[len(centred) : 0 : -1] * centred).sum(axis=0)
+        forecast[self._lower] = mean + self._path(centred, self._weights).mean(axis=0)
         usual[self._lower] = mean + centred[-20:].mean(axis=0)
         negative = np.flatnonzero(np.diag(forecast) <= 0)
         forecast[negative, negative] = usual[negative, negative]
@@ -124,7 +130,7 @@ class _Entrywise(_Refitted):
 
     def _fit(self, centred: Floats) -> Floats:
         d: Floats = np.clip(gph(centred), 0, 0.99)
-        weights = difference_weights(d, len(centred) + self._every)
+        weights = difference_weights(d, len(centred) + self._every + self._horizon)
         differenced = filtered(centred, weights[: len(centred)]).T
         self._weights = np.column_stack(
             [arma_errors(w.copy(), fit_arma(y)) for w, y in zip(weights.T, differenced, strict=True)]

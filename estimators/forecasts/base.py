@@ -9,6 +9,9 @@ import numpy as np
 from tickcov.estimators.arrays import Floats, Ints
 from tickcov.estimators.method import Estimate, Method
 
+# For judging how far a matrix can be trusted: a session is worth about its five-minute returns.
+RETURNS_PER_SESSION = 78
+
 
 class Sample(NamedTuple):
     """One session, close to close, for the symbols that it measured well. Unknown returns are NaN."""
@@ -16,6 +19,10 @@ class Sample(NamedTuple):
     symbols: tuple[str, ...]
     matrix: Floats
     returns: Floats
+    relative_errors: Floats | None = None
+    """Each variance's standard error, as a share of it."""
+    measures: tuple[tuple[str, Floats], ...] = ()
+    """For a model that combines measures: all of them by name, `matrix` among them."""
 
 
 class Model(Protocol):
@@ -29,12 +36,14 @@ class Model(Protocol):
 
 
 class ForecastMethod(Method):
+    combines_measures: ClassVar[bool] = False
+    """Whether it is handed every measure, less the symbols whose day looks corrupt."""
     needs_intraday: ClassVar[bool] = True
     """Whether one day's outer product, with its rank of one, would make nonsense of the model."""
 
     @abstractmethod
-    def start(self) -> Model:
-        """A model that has seen nothing yet."""
+    def start(self, horizon: int) -> Model:
+        """A model that has seen nothing yet, of the mean covariance over the next `horizon` sessions."""
 
 
 class SymbolRows:

@@ -23,7 +23,7 @@ class Ewma(ForecastMethod):
     unnormalised: bool = False
     min_history: int = Field(60, gt=BURN_IN)
 
-    def start(self) -> Model:
+    def start(self, horizon: int) -> Model:
         if isinstance(decay := self.decay, str):
             return Panel(lambda: FittedDecay(decay, self.unnormalised), self.min_history)
         return RunningMean(decay, self.unnormalised)

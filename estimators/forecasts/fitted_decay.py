@@ -5,12 +5,19 @@ from typing import Literal
 import numpy as np
 
 from tickcov.estimators.arrays import Floats
+from tickcov.estimators.forecasts.base import Sample
 from tickcov.estimators.method import Estimate
 
 Criterion = Literal["likelihood", "portfolio-variance"]
 DECAYS = 1 - np.geomspace(0.5, 0.002, 40)
 BURN_IN = 20
 _RIDGE = 1e-6
+
+
+def with_ridge(matrices: Floats) -> Floats:
+    """A stack of matrices, each made safe to invert."""
+    identity = np.eye(matrices.shape[-1])
+    return matrices * (1 + _RIDGE * identity) + 1e-300 * identity
 
 
 class FittedDecay:
@@ -23,7 +30,8 @@ class FittedDecay:
         # By decay: the negative log likelihood, or the portfolio's squared return; then its return.
         self._totals: Floats = np.zeros((2, len(DECAYS)))
 
-    def update(self, matrix: Floats, returns: Floats) -> None:
+    def update(self, sample: Sample) -> None:
+        matrix, returns = sample.matrix, sample.returns
         known = np.flatnonzero(np.isfinite(returns))
         if self._sessions >= BURN_IN and len(known):
             self._score(self._forecasts()[:, known[:, None], known], returns[known])
@@ -43,7 +51,7 @@ class FittedDecay:
         return forecasts
 
     def _score(self, forecasts: Floats, returns: Floats) -> None:
-        forecasts = forecasts * (1 + _RIDGE * np.eye(len(returns))) + 1e-300 * np.eye(len(returns))
+        forecasts = with_ridge(forecasts)
         self._scored += 1
         if self._criterion == "likelihood":
             self._totals[0] += np.linalg.slogdet(forecasts)[1] + np.linalg.solve(forecasts, returns) @ returns

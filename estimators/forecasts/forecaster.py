@@ -1,5 +1,6 @@
 """A model together with all that makes its forecast safe to use. Live runs and backtests share it."""
 
+import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,16 +10,14 @@ import numpy as np
 from tickcov.estimators.arrays import Floats
 from tickcov.estimators.covariance import conditioned, extended, repaired, twins
 from tickcov.estimators.forecasts import parse_forecast
-from tickcov.estimators.forecasts.base import Sample
+from tickcov.estimators.forecasts.base import RETURNS_PER_SESSION
 from tickcov.estimators.forecasts.overnight import Overnight
 from tickcov.estimators.forecasts.running_mean import RunningMean
+from tickcov.estimators.forecasts.screen import Screen
 from tickcov.estimators.method import Estimate, naming
 from tickcov.estimators.observation import Observation
 
-# For judging how far a matrix can be trusted: a session is worth about its five-minute returns,
-# and a model remembers about as many sessions as the default EWMA.
-_RETURNS_PER_SESSION = 78
-_REMEMBERED_SESSIONS = 32
+_REMEMBERED_SESSIONS = 32  # About what the default EWMA rests on.
 
 
 @dataclass(frozen=True)
@@ -37,32 +36,54 @@ class Prediction:
 
 
 class Forecaster:
-    def __init__(self, model: str, overnight: Overnight, warmup_sessions: int) -> None:
-        self._name, self._method = model, parse_forecast(model)
-        self._model = self._method.start()
+    def __init__(self, model: str, overnight: Overnight, warmup_sessions: int, horizon: int = 1) -> None:
+        self._name, self._method, self._horizon = model, parse_forecast(model), horizon
+        self._model = self._method.start(horizon)
         self._overnight, self._warmup_sessions = overnight, warmup_sessions
+        self._measures_overnight: dict[str, Overnight] = {}
         self._fallback = None if isinstance(self._model, RunningMean) else RunningMean()
+        self._screen = Screen()
         self._sessions: Counter[str] = Counter()
+        self._present: set[str] = set()
         self._latest: Observation | None = None
         self._latest_flags: tuple[str, ...] = ()
 
-    def update(self, seen: Observation) -> Sample:
-        """Returns the session as the model saw it."""
+    def update(self, seen: Observation) -> None:
+        self._present = set(seen.symbols) if seen.usable.any() else self._present | set(seen.symbols)
+        self._latest, flags = seen, _twin_flags(seen)
+        if self._method.combines_measures and not seen.close_to_close:
+            suspect = self._screen.suspects(seen)
+            seen, flags = replace(seen, usable=seen.usable & ~suspect), flags + naming("suspect", seen.named(suspect))
+        treated = {name: self._treat(name, replace(seen, matrix=matrix)) for name, matrix in self._others(seen).items()}
         sample, self._latest_flags = self._overnight.treat(seen)
-        self._model.update(sample)
+        self._latest_flags += flags
+        self._model.update(sample._replace(measures=tuple(treated.items())))
         if self._fallback is not None:
             self._fallback.update(sample)
         self._sessions.update(sample.symbols)
-        self._latest = seen
-        return sample
+
+    def _others(self, seen: Observation) -> dict[str, Floats]:
+        """The measures to combine: those with a variance for every usable symbol."""
+        wanted = seen.measures if self._method.combines_measures and len(seen.measures) > 1 else {}
+        return {name: matrix for name, matrix in wanted.items() if (np.diag(matrix)[seen.usable] > 0).all()}
+
+    def _treat(self, measure: str, seen: Observation) -> Floats:
+        """A measure that is new takes over the main one's record of nights, and then keeps its own."""
+        if measure not in self._measures_overnight:
+            self._measures_overnight[measure] = copy.deepcopy(self._overnight)
+        return self._measures_overnight[measure].treat(seen)[0].matrix
 
     def predict(self, universe: Sequence[str], length: float = 1.0) -> Prediction | None:
         """For the symbols of `universe` that have any history, sorted; None if there are none.
+
+        With no `universe`, it is the latest session's symbols. But when none of those was usable the fault
+        is the feed's, or it was a holiday, and no symbol is taken to have left.
 
         `length` is the coming session's, as a share of a regular one.
         """
         if self._latest is None:
             return None
+        universe, length = universe or sorted(self._present), length if self._horizon == 1 else 1.0
         symbols = (self._fallback or self._model).ready(sorted(universe))
         raw = self._from_history(symbols) if symbols else _from_stale_session(self._latest, universe)
         if raw is None:
@@ -72,10 +93,10 @@ class Forecaster:
         young = [s for s, n in zip(raw.symbols, sessions, strict=True) if n < min(self._warmup_sessions, usual)]
         stale = sorted(set(raw.symbols).difference(self._latest.named(self._latest.usable)))
         count, remembered = len(sessions), min(max(usual, 1), _REMEMBERED_SESSIONS)
-        returns = remembered * (1 if self._latest.close_to_close else _RETURNS_PER_SESSION)
+        returns = remembered * (1 if self._latest.close_to_close else RETURNS_PER_SESSION)
         if any(flag.startswith("repaired") for flag in raw.flags):  # Its entries disagree, so trust it little.
-            returns = min(returns, _RETURNS_PER_SESSION / 2)
-        safe = conditioned(raw.matrix, returns, floor=count / (count + remembered * _RETURNS_PER_SESSION) / 10)
+            returns = min(returns, RETURNS_PER_SESSION / 2)
+        safe = conditioned(raw.matrix, returns, floor=count / (count + remembered * RETURNS_PER_SESSION) / 10)
         flags = (
             *raw.flags,
             *self._latest_flags,
@@ -83,7 +104,6 @@ class Forecaster:
             *naming("warming-up", young),
             *naming("stale", stale),
             *naming("no-history", sorted(set(universe).difference(raw.symbols))),
-            *(f"twins:{raw.symbols[i]},{raw.symbols[j]}" for i, j in twins(raw.matrix)),
             *safe.flags,
             *([f"short-session:{length:.2f}"] if length < 1 else []),
         )
@@ -108,6 +128,11 @@ class Forecaster:
         matrix = extended(core.matrix, np.isin(symbols, ready), guide.matrix)
         flags = core.flags + naming("from-ewma", sorted(set(symbols).difference(ready)))
         return Prediction(self._name, tuple(symbols), matrix, flags, core.parameters)
+
+
+def _twin_flags(seen: Observation) -> tuple[str, ...]:
+    pairs = [] if seen.close_to_close else twins(seen.matrix)
+    return tuple(f"twins:{seen.symbols[i]},{seen.symbols[j]}" for i, j in pairs)
 
 
 def _is_usable(matrix: Floats) -> bool:

@@ -44,7 +44,8 @@ class Overnight:
             flags = ("fallback:scale->add",) * scaling + ("no-overnight",) * bool(np.isnan(night).all())
         self._intraday_total += np.trace(intraday)
         self._whole_total += np.trace(matrix)
-        return Sample(symbols, matrix, daily), flags
+        errors = None if seen.relative_errors is None else seen.relative_errors[keep]
+        return Sample(symbols, matrix, daily, errors), flags
 
     def shortening(self, length: float) -> float:
         """What a session of this length does to a regular one's variance; its night is no shorter."""

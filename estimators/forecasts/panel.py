@@ -7,7 +7,6 @@ from typing import Protocol
 
 import numpy as np
 
-from tickcov.estimators.arrays import Floats
 from tickcov.estimators.covariance import eigenvalues_exceed, extended, repaired, split
 from tickcov.estimators.forecasts.base import Sample
 from tickcov.estimators.forecasts.running_mean import RunningMean
@@ -19,7 +18,7 @@ _ABSENT_SESSIONS = 20
 class FixedModel(Protocol):
     """Sees complete matrices over one list of symbols, and their returns, which may be NaN."""
 
-    def update(self, matrix: Floats, returns: Floats) -> None: ...
+    def update(self, sample: Sample) -> None: ...
 
     def predict(self) -> Estimate: ...
 
@@ -83,4 +82,7 @@ class Panel:
         self._repair += ("input-singular",) * (not eigenvalues_exceed(split(matrix)[1], 1e-8))
         if not present.all():
             matrix = extended(matrix, present, self._guide.predict(members).matrix)
-        self._model.update(matrix, returns)
+        errors = None if sample.relative_errors is None else np.zeros(len(members))
+        if errors is not None and sample.relative_errors is not None:
+            errors[columns] = sample.relative_errors[rows]
+        self._model.update(Sample(tuple(members), matrix, returns, errors))

@@ -13,6 +13,8 @@ from tickcov.estimators.state.day import Day
 
 class Measure(Method):
     promises_semidefinite: ClassVar[bool] = True
+    blends: ClassVar[bool] = True
+    """Whether it aims at the whole open-to-close covariance, net of noise, so that `auto` may use it."""
 
     @property
     def uses_past(self) -> bool:

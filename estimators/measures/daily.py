@@ -10,6 +10,8 @@ from tickcov.estimators.state.day import Day
 class Daily(Measure):
     """r r' for the close-to-close return. Very noisy: it is the baseline that the others should beat."""
 
+    blends = False
+
     @property
     def uses_past(self) -> bool:
         return True

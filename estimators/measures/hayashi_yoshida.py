@@ -43,6 +43,7 @@ class HayashiYoshida(Measure):
     """
 
     promises_semidefinite = False
+    blends = False
 
     def of(self, day: Day) -> Estimate:
         return unrepaired(_all_pairs(day.ticks, day.numbers), day)

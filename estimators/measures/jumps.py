@@ -21,6 +21,7 @@ class Truncated(Measure):
     The covariance of the continuous part. Jumps are risk too, so it is for study more than for weights.
     """
 
+    blends = False
     interval: Seconds = 300
     threshold: float = Field(4.0, gt=0)
 

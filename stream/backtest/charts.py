@@ -10,7 +10,6 @@ from tickcov.estimators.measures import parse_measure
 from tickcov.stream.backtest.summary import Summary
 from tickcov.stream.backtest.verdict import Verdict, configuration
 from tickcov.stream.backtest.walk import EQUAL_WEIGHT
-from tickcov.stream.store.reader import IMPORTED
 
 _MOST_LINES = 12
 _TICKS_S = (1, 5, 15, 60, 300, 900, 3600, 14_400)
@@ -46,7 +45,7 @@ def charts(summary: Summary, verdict: Verdict) -> Iterator[Chart]:
 def _risk_by_interval(verdict: Verdict) -> Chart:
     title, families, goal = "Portfolio risk against sampling interval", dict[str, dict[int, float]](), verdict.goal
     for row in verdict.ranked:
-        if row["measure"] != IMPORTED and (interval := _interval_of(row["measure"])):
+        if interval := _interval_of(row["measure"]):
             families.setdefault(f"{row['measure'].partition(':')[0]}/{row['forecast']}", {})[interval] = row[goal]
     if len(intervals := sorted({s for points in families.values() for s in points})) < 2:
         return Chart(
@@ -78,7 +77,7 @@ def _risk_by_interval(verdict: Verdict) -> Chart:
 def _interval_of(measure: str) -> int | None:
     try:
         return getattr(parse_measure(measure), "interval", None)
-    except ValueError:  # A name that only stood for imported matrices.
+    except ValueError:  # Imported matrices, or all measures at once.
         return None
 
 

@@ -13,7 +13,7 @@ class BacktestOptions(Options):
     out: Path = Field(description="The folder for report.html and the CSV files.")
     measure: Annotated[tuple[str, ...], Listed] = Field((), description="A stored measure. Default: all of them.")
     forecast: Annotated[tuple[ForecastName, ...], Listed] = Field(
-        ("ewma", "har"), min_length=1, description="A forecast."
+        ("auto", "ewma", "har"), min_length=1, description="A forecast."
     )
     portfolio: Annotated[tuple[PortfolioName, ...], Listed] = Field(
         ("min-variance",), min_length=1, description="A portfolio."

@@ -1,6 +1,6 @@
 """The walk itself: each session is scored with what was set before it, and only then shown to the models."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import product
@@ -9,6 +9,7 @@ import numpy as np
 
 from tickcov.estimators.arrays import Floats
 from tickcov.estimators.evaluation.losses import qlike
+from tickcov.estimators.forecasts import parse_forecast
 from tickcov.estimators.forecasts.base import Sample
 from tickcov.estimators.forecasts.forecaster import Forecaster, Prediction
 from tickcov.estimators.observation import Observation
@@ -16,12 +17,12 @@ from tickcov.estimators.portfolios.allocator import Allocation, Allocator, drift
 from tickcov.estimators.portfolios.mandate import Mandate
 from tickcov.stream.backtest.options import BacktestOptions
 from tickcov.stream.config import PlanSettings
-from tickcov.stream.engine.planner import mandate_of, new_expected_returns, new_forecaster, observation
+from tickcov.stream.engine.planner import mandate_of, new_expected_returns, new_forecaster, new_overnight, observation
 from tickcov.stream.errors import TickcovError
 from tickcov.stream.messages import Diagnostics
 from tickcov.stream.store.reader import IMPORTED, Store, stored_history
 
-DAILY, EQUAL_WEIGHT = "daily", "equal-weight"
+DAILY, ALL, EQUAL_WEIGHT = "daily", "all", "equal-weight"
 _FRONTIER_TARGETS = (0.0, 0.2)
 
 
@@ -69,8 +70,13 @@ class Walk:
         self.proxy = options.proxy or self.measures[0]
         universe = options.symbols or list(store.diagnostics().symbols)
         self.mandate = mandate_of(settings, self.sessions_per_year, options.portfolio, universe)
-        pairs = dict.fromkeys([(DAILY, options.baseline_forecast), *product(self.measures, options.forecast)])
+        several = len(set(self.measures) - {DAILY}) > 1
+        pairs = {(DAILY, options.baseline_forecast): None}
+        for measure, forecast in product(self.measures, options.forecast):
+            combined = several and measure != DAILY and parse_forecast(forecast).combines_measures
+            pairs[ALL if combined else measure, forecast] = None
         self.configurations = [self._configuration(*pair) for pair in pairs]
+        self._nights = {name: new_overnight(settings) for name in dict.fromkeys([*self.measures, self.proxy])}
         self.equal_weight = Strategy(EQUAL_WEIGHT, EQUAL_WEIGHT, None)
         self._expected = new_expected_returns(settings, self.sessions_per_year)
         self._frontier = [Allocator(f"target-return:{t}", Mandate(self.sessions_per_year)) for t in _FRONTIER_TARGETS]
@@ -88,14 +94,16 @@ class Walk:
         total, previous, quoted = len(self._store.sessions()), None, set[str]()
         for number, (diagnostics, seen) in enumerate(self._observations(), 1):
             if previous is not None:
-                self._decide(*previous, diagnostics.length)
-            samples = {one.measure: one.forecaster.update(seen[one.measure]) for one in self.configurations}
+                self._decide(previous, diagnostics.length)
+            for one in self.configurations:
+                one.forecaster.update(seen[one.measure])
+            samples = {name: nights.treat(seen[name])[0] for name, nights in self._nights.items()}
             today = seen[self.proxy]
             ready = all(strategy.current is not None for strategy in self.strategies)
             if diagnostics.session >= self.start and ready and previous and np.isfinite(today.daily).any():
-                self._score(diagnostics, today, samples, previous[1])
+                self._score(diagnostics, today, samples, previous)
             self._expected.update(today)
-            previous = self.options.symbols or list(diagnostics.symbols), today
+            previous = today
             quoted.update(today.symbols)
             on_progress(number / total)
         if strangers := sorted(set(self.options.symbols) - quoted):
@@ -122,15 +130,16 @@ class Walk:
                     f"{diagnostics.session} has no measure {missing[0]}, only {held}. "
                     f"Ticks are not kept: replay them into a new store with --measure {missing[0]}"
                 )
-            seen = {name: observation(one, diagnostics) for name, one in realized.items()}
+            seen = {name: observation(realized, name, diagnostics) for name in realized}
+            seen[ALL] = seen[stored[0]]
             seen[DAILY] = seen[stored[0]].of_daily_returns()
             chosen = frozenset(self.options.symbols)
             yield diagnostics, {name: one.restricted(chosen) if chosen else one for name, one in seen.items()}
 
-    def _decide(self, universe: Sequence[str], seen: Observation, length: float) -> None:
+    def _decide(self, seen: Observation, length: float) -> None:
         """At the close of the session `seen`. The next one's length is in the calendar, so it is known."""
         for one in self.configurations:
-            one.prediction = prediction = one.forecaster.predict(universe, length)
+            one.prediction = prediction = one.forecaster.predict(self.options.symbols, length)
             for strategy in one.strategies if prediction else ():
                 assert prediction is not None and strategy.allocator is not None
                 held = strategy.current.weights if strategy.current else {}

@@ -32,7 +32,7 @@ def print_matrix(result: Realized | Forecast, sessions_per_year: int) -> None:
     if isinstance(result, Realized):
         title = f"Realized {result.measure}, {result.session}, open to close"
     else:
-        title = f"Forecast by {result.model} for {result.for_session}, close to close"
+        title = f"Forecast by {result.model} for {result.for_session}{f' and {result.horizon - 1} more' * (result.horizon > 1)}, close to close"
     volatility, shown = result.matrix.diagonal().clip(0) ** 0.5, result.symbols[:_MOST_COLUMNS]
     rows = [["", "volatility", *shown]]
     for i, symbol in enumerate(result.symbols):
@@ -41,6 +41,8 @@ def print_matrix(result: Realized | Forecast, sessions_per_year: int) -> None:
         rows.append([symbol, yearly_percent(volatility[i], sessions_per_year), *correlations])
     cut = f" with the first {len(shown)} symbols" * (len(shown) < len(result.symbols))
     print_table(f"{title}: annualised volatility, and correlations{cut}", rows, result.flags)
+    if isinstance(result, Forecast) and result.parameters:
+        click.echo(f"  fitted: {', '.join(f'{name} {value:.2f}' for name, value in result.parameters.items())}")
 
 
 def print_weights(weights: Weights, sessions_per_year: int) -> None:

@@ -52,7 +52,7 @@ class History:
         }
         short = [f"unmeasured-sessions:{self._unmeasured}"] if self._unmeasured else []
         diagnostics = diagnostics.model_copy(update={"flags": [*diagnostics.flags, *self.changes, *short]})
-        self._planner.observe(realized[self._settings.measure[0]], diagnostics)
+        self._planner.observe(realized, diagnostics)
         forecast, weights = self._planner.plan(diagnostics, self.weights.weights if self.weights else {})
         result = SessionResult(
             session=measured.session, realized=realized, diagnostics=diagnostics, forecast=forecast, weights=weights
@@ -66,7 +66,7 @@ class History:
     def seed(self, sessions: Sequence[SessionResult]) -> SessionResult:
         """Adds sessions that come with their returns. Only the last gets a forecast and weights."""
         for result in sessions:
-            self._planner.observe(result.realized[IMPORTED], result.diagnostics)
+            self._planner.observe({self._settings.measure[0]: result.realized[IMPORTED]}, result.diagnostics)
         forecast, weights = self._planner.plan(sessions[-1].diagnostics, {})
         last = sessions[-1].model_copy(update={"forecast": forecast, "weights": weights})
         if self._store is not None:
@@ -91,10 +91,10 @@ class History:
         self.changes = [
             f"settings-changed:{name.replace('_', '-')}" for name in changed_settings(stored, self._recorded)
         ]
-        for diagnostics, realized in stored_history(store, [measure]):
+        for diagnostics, realized in stored_history(store, self._settings.measure):
             self._remember(diagnostics)
             if measure in realized:
-                self._planner.observe(realized[measure], diagnostics)
+                self._planner.observe(realized, diagnostics)
             else:
                 self._unmeasured += 1
         self.weights = store.weights()

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
+from tickcov.estimators.arrays import ratio
 from tickcov.estimators.forecasts.forecaster import Forecaster
 from tickcov.estimators.forecasts.overnight import Overnight
+from tickcov.estimators.measures import parse_measure
 from tickcov.estimators.observation import Observation
 from tickcov.estimators.portfolios import parse_portfolio
 from tickcov.estimators.portfolios.allocator import Allocator
@@ -16,10 +19,14 @@ from tickcov.stream.calendar import Calendar
 from tickcov.stream.config import PlanSettings, Settings
 from tickcov.stream.errors import TickcovError
 from tickcov.stream.messages import Diagnostics, Forecast, Realized, Weights
+from tickcov.stream.store.reader import IMPORTED
 
 
-def observation(realized: Realized, diagnostics: Diagnostics) -> Observation:
+def observation(measures: Mapping[str, Realized], main: str, diagnostics: Diagnostics) -> Observation:
     """The same whether the session has just closed or is read back, so a restart changes nothing."""
+    realized = measures[main]
+    blended = {one.measure: one.matrix for one in measures.values() if one is realized or _blends(one.measure)}
+    errors = next((ratio(np.array(m.variance_se), np.diag(m.matrix)) for m in measures.values() if m.variance_se), None)
     rows = [diagnostics.symbols[symbol] for symbol in realized.symbols]
     seen = Observation(
         symbols=tuple(realized.symbols),
@@ -28,19 +35,25 @@ def observation(realized: Realized, diagnostics: Diagnostics) -> Observation:
         overnight=np.array([row.overnight_return for row in rows], float),
         daily=np.array([row.daily_return for row in rows], float),
         length=diagnostics.length,
+        relative_errors=errors,
+        measures=blended,
     )
     if realized.measure == "daily":
         return seen.of_daily_returns()
     return replace(seen, usable=seen.usable & (np.diag(realized.matrix) > 0))
 
 
-def universe(diagnostics: Diagnostics, chosen: Sequence[str]) -> Sequence[str]:
-    return chosen or list(diagnostics.symbols)
+@cache
+def _blends(measure: str) -> bool:
+    return measure == IMPORTED or parse_measure(measure).blends
+
+
+def new_overnight(settings: PlanSettings) -> Overnight:
+    return Overnight(settings.overnight, settings.overnight_switch, settings.overnight_window)
 
 
 def new_forecaster(model: str, settings: PlanSettings) -> Forecaster:
-    overnight = Overnight(settings.overnight, settings.overnight_switch, settings.overnight_window)
-    return Forecaster(model, overnight, settings.warmup_sessions)
+    return Forecaster(model, new_overnight(settings), settings.warmup_sessions, settings.horizon)
 
 
 def new_expected_returns(settings: PlanSettings, sessions_per_year: int) -> ExpectedReturns:
@@ -83,20 +96,21 @@ class Planner:
         mandate = mandate_of(settings, calendar.sessions_per_year, [settings.portfolio], settings.symbols)
         self._allocator = Allocator(settings.portfolio, mandate)
 
-    def observe(self, realized: Realized, diagnostics: Diagnostics) -> None:
-        self._seen = seen = observation(realized, diagnostics)
+    def observe(self, measures: Mapping[str, Realized], diagnostics: Diagnostics) -> None:
+        self._seen = seen = observation(measures, self._settings.measure[0], diagnostics)
         self._forecaster.update(seen)
         self._expected.update(seen)
 
     def plan(self, latest: Diagnostics, held: Mapping[str, float]) -> tuple[Forecast, Weights] | tuple[None, None]:
         """For the session after the latest one observed. Each result carries the flags of all before it."""
         coming = self._calendar.following(latest.session)
-        prediction = self._forecaster.predict(universe(latest, self._settings.symbols), coming.length)
+        prediction = self._forecaster.predict(self._settings.symbols, coming.length)
         if prediction is None:
             return None, None
         forecast = Forecast(
             as_of=latest.session,
             for_session=coming.label,
+            horizon=self._settings.horizon,
             model=prediction.model,
             measure=self._settings.measure[0],
             symbols=list(prediction.symbols),

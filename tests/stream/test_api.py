@@ -145,3 +145,9 @@ def test_at_the_symbol_limit_only_long_gone_symbols_give_up_their_place():
             assert engine.push(day(session, symbols)).get("too-many-symbols", 0) == refused
             found = engine.close_session()
     assert found.realized == result(day(WEEK[3], "AC")).realized
+
+
+def test_a_session_of_two_stray_quotes_sells_nothing():
+    *_, before, stray = results(in_order(days(WEEK[:2]), day(WEEK[2], ["AAA"], quotes=2)))
+    assert stray.weights.weights == before.weights.weights
+    assert {"partial-session", "held:BBB"} <= set(stray.weights.flags)

@@ -1,0 +1,88 @@
+"""Weights for combining forecasts, from their own out-of-sample record."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tickcov.estimators.arrays import Floats
+
+_MEMORY = 0.999
+_PRIOR_SESSIONS = 10
+_PORTFOLIO_SHARE = 0.8
+_MOST_PROBES = 24
+_WORST_DAY = 3.0
+
+
+class Lens(NamedTuple):
+    """Sees any matrix in the units of a forecast H, as a vector whose squared errors are the loss.
+
+    Part of the vector is the whitened matrix, which makes that loss QLIKE to second order. The rest
+    is its covariance with H's minimum-variance portfolio: errors there are what add to that portfolio's risk.
+    """
+
+    whiten: Floats
+    probes: Floats
+    safest: Floats
+
+    @classmethod
+    def of(cls, whiten: Floats) -> "Lens":
+        """`whiten` is W with W H W' = I. Among many symbols, a fixed sample of directions stands for all."""
+        count, safest = len(whiten), whiten.sum(axis=1)
+        directions = np.eye(count)
+        if count > _MOST_PROBES:
+            directions = np.linalg.qr(np.random.default_rng(0).standard_normal((count, _MOST_PROBES)))[0]
+        safest = safest / np.linalg.norm(safest)
+        return cls(whiten, whiten.T @ np.column_stack([directions, safest]), safest)
+
+    def view(self, matrix: Floats) -> Floats:
+        seen = self.whiten @ (matrix @ self.probes)
+        whole, along = seen[:, :-1], seen[:, -1] - self.safest * (self.safest @ seen[:, -1])
+        parts = (
+            whole.ravel() * np.sqrt((1 - _PORTFOLIO_SHARE) / whole.size),
+            along * np.sqrt(_PORTFOLIO_SHARE / len(along)),
+        )
+        return np.concatenate(parts)
+
+    def surprise(self, outcome: Floats) -> float:
+        """By how much a wild session is to be scaled down, so that it cannot rewrite the record."""
+        level = np.einsum("ij,ij->", self.probes, outcome @ self.probes) / self.probes.shape[1]
+        return max(float(level) / _WORST_DAY, 1.0)
+
+
+class Record:
+    """Least squares of outcomes on the forecasts made before them, with weights that are shares of one."""
+
+    def __init__(self) -> None:
+        self._products: dict[tuple[str, str], float] = {}
+        self._scale = self._sessions = 0.0
+
+    def score(self, views: Mapping[str, Floats], outcome: Floats, importance: float) -> None:
+        errors = (np.array(list(views.values())) - outcome) * np.sqrt(importance)
+        products = errors @ errors.T
+        # Only differences between the forecasts matter, and a newcomer must not gain by having no errors yet.
+        products -= np.add.outer(products.mean(axis=1), products.mean(axis=0)) - products.mean()
+        leaning = errors @ errors.mean(axis=0) - errors.mean(axis=0) @ errors.mean(axis=0)
+        self._products = {pair: _MEMORY * value for pair, value in self._products.items()}
+        for (i, j), value in np.ndenumerate(products + np.add.outer(leaning, leaning)):
+            pair = list(views)[i], list(views)[j]
+            self._products[pair] = self._products.get(pair, 0.0) + value
+        self._sessions += 1
+        self._scale += (np.trace(products) / len(products) - self._scale) / self._sessions
+
+    def weights(self, names: Sequence[str], prior: Floats) -> Floats:
+        from scipy.optimize import nnls
+
+        prior = np.divide(prior, prior.sum())
+        if self._scale < 1e-12 or len(names) == 1:
+            return prior
+        loss = np.array([[self._products.get((a, b), 0.0) for b in names] for a in names]) / self._scale
+        # On weights that sum to one, the loss is w' loss w, and that is w' curvature w + 2 slope' w + a constant.
+        slope = loss.mean(axis=1) - loss.mean()
+        curvature = loss - np.add.outer(slope, slope) - loss.mean()
+        values, vectors = np.linalg.eigh(curvature)
+        pull = _PRIOR_SESSIONS * np.eye(len(names)) + 1e6 * (1 + self._sessions)
+        root = np.linalg.cholesky((vectors * np.maximum(values, 0)) @ vectors.T + pull)
+        found: Floats = nnls(root.T, np.linalg.solve(root, pull @ prior - slope))[0]
+        found /= found.sum()
+        return found
