@@ -84,13 +84,21 @@ class Market:
         covariance: Floats = self._loadings @ self._loadings.T + np.diag(self._own_volatility**2)
         return covariance
 
-    def quotes(self, hours: Hours) -> Iterator[SimulatedQuotes]:
-        """The session's quotes in time order, in slices of bounded size."""
+    def quotes(self, hours: Hours, shock_at: float | None = None) -> Iterator[SimulatedQuotes]:
+        """The session's quotes in time order, in slices of bounded size.
+
+        At the share `shock_at` of the session the market falls by a day's worth, and its volatility
+        leaps and then fades. The stated covariance leaves that out.
+        """
         rng, total = self._rng, self._design.quotes
         clock = np.linspace(0, 1, _STEPS + 1)
         activity = 0.75 * np.exp(-10 * clock) + 0.25 * np.exp(-10 * (1 - clock)) + 0.9
         variance_time, quote_time = _cumulative_share(activity**2), _cumulative_share(activity)
         steps = np.sqrt(np.diff(variance_time))[:, None] * rng.standard_normal((_STEPS, 1 + _SECTORS))
+        if shock_at is not None:
+            since = clock[1:] - shock_at
+            steps[:, 0] *= 1 + 6 * (since > 0) * np.exp(-12 * np.abs(since))
+            steps[np.argmax(since > 0), 0] -= 1
         factors = np.vstack([np.zeros(1 + _SECTORS), np.cumsum(steps, axis=0)])
         own_level, own_time = np.zeros(self._design.symbols), np.zeros(self._design.symbols)
         slices = -(-total // _QUOTES_PER_SLICE)

@@ -178,6 +178,9 @@ class Settings(PlanSettings, _Choices):
     drop_thin_days: bool = Field(
         False, description="The papers' rule: stale if under 50 ticks, or none in the last 45 minutes."
     )
+    corporate_actions: Annotated[tuple[str, ...], Listed] = Field(
+        (), description="A table of splits and dividends, or Lean's factor files or their folder."
+    )
     max_overnight_move: float = Field(
         0.33, gt=0, description="A larger overnight log return is taken for a split, and left out."
     )

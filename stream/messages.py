@@ -125,6 +125,7 @@ class Diagnostics(Message):
     bandwidth: int = 0
     data_loss: float | None = None
     symbols: dict[str, SymbolDiagnostics]
+    variance_profile: list[float] | None = None
     signature: list[SignaturePoint] = []
     flags: list[str] = []
 
@@ -140,22 +141,55 @@ class SessionResult(Record):
 
 
 class SymbolSnapshot(Record):
+    """`variance` is since the open; `recent` is the last 30 minutes; the forecast is open to close."""
+
     quotes: int
     ticks: int
-    last_tick_ns: int
+    dropped: dict[str, int]
+    silent_s: float
     variance: float
+    recent_variance: float
+    forecast_variance: float | None
+    largest_recent_move: float
+    typical_recent_move: float
     noise_return_m2: float
+    optimal_interval_s: int | None
+
+
+class PortfolioSnapshot(Record):
+    """The held portfolio's volatility since the open, and what the forecast expected of it by now."""
+
+    weights: dict[str, float]
+    volatility: float
+    forecast_volatility: float
+
+
+class Alert(Record):
+    kind: str
+    symbol: str | None
+    since_ns: int
+    message: str
 
 
 class Snapshot(Message):
-    """An open session so far. `matrix` is its kernel covariance, at the previous session's bandwidth."""
+    """An open session so far. `matrix` is its kernel covariance, at the previous session's bandwidth.
+
+    The two shares are those of a usual session's variance that fall before now, and in the last 30 minutes.
+    """
 
     session: date
     as_of_ns: int
+    elapsed_s: float
+    variance_share: float
+    recent_variance_share: float
     symbols: list[str]
     matrix: Matrix
     refresh_returns: int
+    recent_correlation: float | None
     by_symbol: dict[str, SymbolSnapshot]
+    portfolio: PortfolioSnapshot | None = None
+    provisional_weights: dict[str, float] | None = None
+    alerts: list[Alert] = []
     flags: list[str]
 
 

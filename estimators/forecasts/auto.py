@@ -177,7 +177,7 @@ class _Blend:
         place = {symbol: row for row, symbol in enumerate(sample.symbols)}
         rows = np.array([place[symbol] for symbol in made.symbols])
         realized, returns = np.mean(list(measures.values()), axis=0)[rows[:, None], rows], sample.returns[rows]
-        predicted, known = made.safest @ made.matrix @ made.safest, np.isfinite(returns).all()
+        predicted, known = float(made.safest @ made.matrix @ made.safest), np.isfinite(returns).all()
         outcome = (realized + np.outer(returns, returns)) / 2 if known else realized
         view = made.lens.view(outcome) / made.lens.surprise(outcome)
         # A portfolio's variance comes mostly from turbulent days, so those count for more.

@@ -44,11 +44,17 @@ class Forecaster:
         self._fallback = None if isinstance(self._model, RunningMean) else RunningMean()
         self._screen = Screen()
         self._sessions: Counter[str] = Counter()
+        self._floors: dict[str, float] = {}
         self._present: set[str] = set()
         self._latest: Observation | None = None
         self._latest_flags: tuple[str, ...] = ()
 
+    @property
+    def intraday_share(self) -> float:
+        return self._overnight.intraday_share
+
     def update(self, seen: Observation) -> None:
+        self._hold_variances(seen)
         self._present = set(seen.symbols) if seen.usable.any() else self._present | set(seen.symbols)
         self._latest, flags = seen, _twin_flags(seen)
         if self._method.combines_measures and not seen.close_to_close:
@@ -61,6 +67,15 @@ class Forecaster:
         if self._fallback is not None:
             self._fallback.update(sample)
         self._sessions.update(sample.symbols)
+
+    def _hold_variances(self, seen: Observation) -> None:
+        """Notes the last forecast variance of each symbol that turns stale, under which it will not go."""
+        fresh = set(seen.named(seen.usable))
+        self._floors = {symbol: floor for symbol, floor in self._floors.items() if symbol not in fresh}
+        if self._latest is not None and (turned := set(self._latest.named(self._latest.usable)) - fresh):
+            known = (self._fallback or self._model).ready(sorted(self._present))
+            variances = np.diag(self._from_history(known).matrix) if known else ()
+            self._floors |= {s: float(v) for s, v in zip(known, variances, strict=True) if s in turned}
 
     def _others(self, seen: Observation) -> dict[str, Floats]:
         """The measures to combine: those with a variance for every usable symbol."""
@@ -107,7 +122,8 @@ class Forecaster:
             *safe.flags,
             *([f"short-session:{length:.2f}"] if length < 1 else []),
         )
-        matrix = safe.matrix * self._overnight.shortening(length)
+        lift = np.sqrt(np.maximum([self._floors.get(s, 0) for s in raw.symbols] / np.diag(safe.matrix), 1))
+        matrix = safe.matrix * np.outer(lift, lift) * self._overnight.shortening(length)
         # With nothing but a stale session to go by, holding every stale symbol would hold them all.
         held = frozenset(stale if symbols else ())
         return replace(raw, matrix=matrix, flags=flags, stale=held, warming_up=frozenset(young))

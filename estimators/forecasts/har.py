@@ -44,8 +44,8 @@ class PooledHar:
     def update(self, values: Floats, errors: Floats | None = None) -> None:
         if len(self._recent) == LAGS[-1]:
             self._rows += 1
-            deviation = np.vstack([_regressors(self._recent, self._errors), values]) - self._means
-            self._means = np.add(self._means, deviation / self._rows, dtype=np.float64)
+            deviation: Floats = np.vstack([_regressors(self._recent, self._errors), values]) - self._means
+            self._means = self._means + deviation / self._rows
             self._products += deviation @ deviation.T * (1 - 1 / self._rows)
         self._recent.appendleft(values)
         self._errors = 0.0 if errors is None else errors

@@ -30,7 +30,6 @@ class Overnight:
         symbols, keep = tuple(seen.named(seen.usable)), np.flatnonzero(seen.usable)
         measured, night, daily = seen.matrix[keep[:, None], keep], seen.overnight[keep], seen.daily[keep]
         if seen.close_to_close:
-            self._whole_total = 1.0  # No share of it is known to be intraday.
             return Sample(symbols, measured, daily), ()
         rows = self._record(symbols, daily, np.diag(measured))
         matrix = intraday = measured / seen.length
@@ -47,11 +46,14 @@ class Overnight:
         errors = None if seen.relative_errors is None else seen.relative_errors[keep]
         return Sample(symbols, matrix, daily, errors), flags
 
+    @property
+    def intraday_share(self) -> float:
+        """Of close-to-close variance, over all symbols and sessions so far."""
+        return min(float(self._intraday_total / self._whole_total), 1) if self._intraday_total else 1.0
+
     def shortening(self, length: float) -> float:
         """What a session of this length does to a regular one's variance; its night is no shorter."""
-        if not self._whole_total:
-            return length
-        return 1 - min(self._intraday_total / self._whole_total, 1) * (1 - length)
+        return 1 - self.intraday_share * (1 - length) if self._intraday_total else 1.0
 
     def _record(self, symbols: tuple[str, ...], daily: Floats, variances: Floats) -> Ints:
         rows, known = self._rows.of(symbols), np.isfinite(daily)

@@ -73,7 +73,7 @@ class Record:
     def weights(self, names: Sequence[str], prior: Floats) -> Floats:
         from scipy.optimize import nnls
 
-        prior = np.divide(prior, prior.sum())
+        prior = prior / float(prior.sum())
         if self._scale < 1e-12 or len(names) == 1:
             return prior
         loss = np.array([[self._products.get((a, b), 0.0) for b in names] for a in names]) / self._scale

@@ -31,6 +31,20 @@ def _carry_forward(prices: Floats, first_price: Floats, symbols: Ints) -> Floats
     return filled
 
 
+@compiled
+def _look_back(prices: Floats, first_price: Floats, symbols: Ints, seconds: Ints) -> Floats:
+    found = np.empty((len(symbols), len(seconds)))
+    for row, i in enumerate(symbols):
+        price, searched = first_price[i], -1
+        for column, second in enumerate(seconds):
+            at = second
+            while at > searched and np.isnan(prices[i, at]):
+                at -= 1
+            price, searched = prices[i, at] if at > searched else price, second
+            found[row, column] = price
+    return found
+
+
 class SecondGrid:
     """Holds the last tick of each second, and NaN for a second without one."""
 
@@ -44,6 +58,10 @@ class SecondGrid:
             room = 2 * block.symbols
             self._prices, self._first_price = (grown(self._prices, room), grown(self._first_price, room, np.nan))
         _mark(block, self._open_ns, self._prices, self._first_price)
+
+    def at(self, symbols: Ints, seconds: Ints) -> Floats:
+        """As `filled`, but only at these rising seconds; zero for a symbol that has no tick here yet."""
+        return np.nan_to_num(_look_back(self._prices, self._first_price, symbols, np.ascontiguousarray(seconds)))
 
     def filled(self, symbols: Ints) -> Floats:
         """(symbols, T + 1): the last tick at or before each second; before the first, that first tick."""

@@ -57,7 +57,7 @@ class TickMoments(NamedTuple):
     def silence_ns(self, hours: Hours, until_ns: int) -> Ints:
         """Each symbol's longest stretch of trading time without a tick, up to `until_ns`."""
         since_ns = np.maximum(self.last_ns, hours.open_ns)
-        tail_ns = [_trading_between(int(start), until_ns, hours) for start in since_ns]
+        tail_ns = [trading_between(int(start), until_ns, hours) for start in since_ns]
         return np.maximum(self.longest_silence_ns, np.array(tail_ns, np.int64))
 
     def kernel_variances(self) -> Floats:
@@ -75,7 +75,7 @@ class TickMoments(NamedTuple):
 
 
 @compiled
-def _trading_between(start_ns: int, end_ns: int, hours: Hours) -> int:
+def trading_between(start_ns: int, end_ns: int, hours: Hours) -> int:
     at_lunch = min(end_ns, hours.break_end_ns) - max(start_ns, hours.break_start_ns)
     return end_ns - start_ns - max(at_lunch, 0)
 
@@ -119,7 +119,7 @@ def _accumulate(block: TickBlock, moments: TickMoments, hours: Hours) -> None:
             returns[LAGS + k] = change
             fourth += (change * change) * (change * change)
             if times[k] - last_ns > silence:
-                silence = max(silence, _trading_between(last_ns, times[k], hours))
+                silence = max(silence, trading_between(last_ns, times[k], hours))
             last_ns, last_price = times[k], prices[k]
         _add_lag_products(returns, size, moments.lag_products[i])
         for j in range(LAGS):

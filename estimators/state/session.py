@@ -44,7 +44,12 @@ class SessionState:
         """Includes the quotes still held for re-ordering. Rescans nothing and changes nothing."""
         tail, counts = self.cleaner.drain()
         moments = self._moments.select(np.arange(len(self._moments.ticks))).added(tail, self.hours)
+        self._grid.add(TickBlock.empty(tail.symbols))
         return Preview(counts, moments, *self._live.preview(merged([self._log.unsealed(), tail])))
+
+    def prices_at(self, numbers: Ints, seconds: Ints) -> Floats:
+        """Log mids at these seconds from the open, short of the quotes still held."""
+        return self._grid.at(numbers, seconds)
 
     def finish(self, names: Sequence[str], rules: ActivityRules, past: Past) -> tuple[Day, Ints]:
         """The finished day, and the cleaner's counts by symbol number. Ends this state's use."""

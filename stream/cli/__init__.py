@@ -5,7 +5,7 @@ import sys
 
 import click
 
-from tickcov.stream.cli import demo, files, history, kafka, show
+from tickcov.stream.cli import demo, files, history, kafka, serve, show
 from tickcov.stream.errors import TickcovError
 
 
@@ -27,6 +27,7 @@ for command in (
     kafka.run,
     kafka.pack,
     show.show,
+    serve.serve,
     history.import_,
     history.backtest,
 ):

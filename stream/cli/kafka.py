@@ -1,13 +1,13 @@
 """`tickcov produce`, `tickcov run` and `tickcov pack`."""
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 
 import click
 
 from tickcov.stream.cli.files import counting, paths_argument, scanned
 from tickcov.stream.cli.options import PaceOptions, StoreOptions, command
+from tickcov.stream.cli.serve import dashboard
 from tickcov.stream.cli.terminal import announce, note
 from tickcov.stream.config import Settings, UniverseSettings
 from tickcov.stream.errors import TickcovError
@@ -68,13 +68,8 @@ def run_service(
     from tickcov.stream.store.writer import StoreWriter
 
     Calendar.of(settings)  # A wrong name should not wait for a broker to be found.
-    broker, watch = Broker(cluster), Watch(monitor.snapshot_s, on_result)
-    with StoreWriter(store) as writer, ExitStack() as stack:
-        if monitor.http is not None:
-            from tickcov.stream.monitor.routes import routes
-            from tickcov.stream.monitor.server import serving
-
-            note(f"Serving at {stack.enter_context(serving(monitor, routes(watch)))}")
+    broker, watch = Broker(cluster), Watch(monitor, on_result)
+    with StoreWriter(store) as writer, dashboard(monitor, store, watch):
         supervise(broker, Job(broker, writer, settings, feed, options, watch))
     if unused := ", ".join(f"{count:,} {reason}" for reason, count in watch.unused.items()):
         note(f"These quotes reached no session: {unused}")

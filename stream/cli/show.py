@@ -14,7 +14,7 @@ from tickcov.stream.cli.terminal import note
 from tickcov.stream.config import Listed, Options
 from tickcov.stream.errors import TickcovError
 from tickcov.stream.messages import Diagnostics, Forecast, Realized, Weights
-from tickcov.stream.spreadsheet import write_csv
+from tickcov.stream.spreadsheet import csv_rows, write_csv
 
 
 class ShowOptions(Options):
@@ -51,7 +51,7 @@ def show(what: str, where: StoreOptions, options: ShowOptions) -> None:
     if options.format == "json":
         click.echo(result.model_dump_json())
     elif options.format == "csv":
-        write_csv(sys.stdout, tables.csv_rows(result))
+        write_csv(sys.stdout, csv_rows(result))
         if result.flags:
             note(f"flags: {' '.join(result.flags)}")
     elif isinstance(result, Diagnostics):

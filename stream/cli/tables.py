@@ -1,8 +1,7 @@
 """Results as tables for people, in annualised percent, and as CSV."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import click
 
@@ -71,22 +70,3 @@ def print_diagnostics(diagnostics: Diagnostics) -> None:
         rows = [[*row, beta] for row, beta in zip(rows, ["beta", *betas], strict=True)]
     title = f"{diagnostics.session}: {diagnostics.refresh_returns:,} refresh returns, bandwidth {diagnostics.bandwidth}"
     print_table(title, rows, diagnostics.flags)
-
-
-def csv_rows(result: Realized | Forecast | Weights | Diagnostics) -> Iterable[Sequence[Any]]:
-    if isinstance(result, Weights):
-        shares = result.weights, result.drifted, result.trades
-        rows = ((result.for_session, symbol, *(of.get(symbol, 0.0) for of in shares)) for symbol in result.trades)
-        return [("for_session", "symbol", "weight", "drifted", "trade"), *rows]
-    if isinstance(result, Diagnostics):
-        records = [
-            {"session": result.session, "symbol": symbol}
-            | row.model_dump(exclude={"dropped"})
-            | {f"dropped_{reason.replace('-', '_')}": count for reason, count in row.dropped.items()}
-            for symbol, row in result.symbols.items()
-        ]
-        return [list(records[0]), *(list(record.values()) for record in records)]
-    return [
-        ("symbol", *result.symbols),
-        *((s, *row) for s, row in zip(result.symbols, result.matrix.tolist(), strict=True)),
-    ]

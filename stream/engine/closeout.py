@@ -16,6 +16,7 @@ from tickcov.estimators.measures.signature import signature
 from tickcov.estimators.method import naming
 from tickcov.estimators.state.day import ActivityRules, Day, Past
 from tickcov.estimators.state.filters import DROP_REASONS, LATE, QUOTES, UNCHANGED
+from tickcov.estimators.state.intraday import variance_profile
 from tickcov.stream.config import Settings
 from tickcov.stream.engine.intake import OpenSession
 from tickcov.stream.messages import Diagnostics, Realized, SessionResult, SignaturePoint, SymbolDiagnostics
@@ -65,6 +66,7 @@ def measure_session(opened: OpenSession, names: Sequence[str], settings: Setting
         bandwidth=kernel.lags(day),
         data_loss=1 - day.refresh_prices.size / on_grid if on_grid else None,
         symbols=dict(sorted(symbols.items())),
+        variance_profile=None if (profile := variance_profile(day)) is None else profile.tolist(),
         signature=[SignaturePoint(interval_s=s, variance=v, correlation=c) for s, v, c in signature(day)],
         flags=flags,
     )

@@ -1,18 +1,22 @@
 """Adds each measured session to the history: returns, forecast, weights, and the store's commit."""
 
-import math
+import logging
 from collections import deque
 from collections.abc import Sequence
 from datetime import date
 
+import numpy as np
+
 from tickcov.estimators.measures import parse_measure
 from tickcov.estimators.state.day import Past
+from tickcov.estimators.state.intraday import USUAL_PROFILE
 from tickcov.stream.calendar import Calendar
 from tickcov.stream.config import Settings
 from tickcov.stream.engine.planner import Planner
-from tickcov.stream.engine.returns import linked
+from tickcov.stream.engine.returns import linked, previous_closes
 from tickcov.stream.errors import TickcovError
-from tickcov.stream.messages import Diagnostics, SessionResult, Weights
+from tickcov.stream.files.actions import CorporateActions
+from tickcov.stream.messages import Diagnostics, Forecast, SessionResult, Weights
 from tickcov.stream.store.reader import IMPORTED, stored_history
 from tickcov.stream.store.writer import StoreWriter
 
@@ -26,8 +30,12 @@ class History:
             "calendar": calendar.name,
             "sessions_per_year": calendar.sessions_per_year,
         }
-        self._planner = Planner(settings, calendar)
+        self.planner = Planner(settings, calendar)
         self.latest: Diagnostics | None = None
+        self.forecast: Forecast | None = None
+        self.profile = USUAL_PROFILE / USUAL_PROFILE.sum()
+        """How variance has been spread over the day of late."""
+        self._actions = CorporateActions(settings.corporate_actions)
         self.weights: Weights | None = None
         self.changes: list[str] = []
         """Flags for the next result, naming what differs from the stored sessions' settings."""
@@ -39,35 +47,42 @@ class History:
 
     def past(self, session: date) -> Past:
         """What the measures of this session may know."""
-        before = self.latest
-        rows = before.symbols if before and self._calendar.following(before.session).label == session else {}
-        close = {name: math.log(row.close_mid) for name, row in rows.items() if row.close_mid}
-        return Past(close, self._noise, self._settings.max_overnight_move)
+        closes = previous_closes(self.latest, session, self._calendar, self._actions)
+        return Past(closes, self._noise, self._settings.max_overnight_move)
+
+    def reload_actions(self) -> None:
+        """For a service that runs for months, while the file gains each day's news."""
+        try:
+            self._actions = CorporateActions(self._settings.corporate_actions)
+        except TickcovError as error:
+            logging.getLogger("tickcov").warning("%s; going on with the corporate actions read before", error)
+            self.changes.append("corporate-actions-unreadable")
 
     def append(self, measured: SessionResult) -> SessionResult:
-        diagnostics = linked(measured.diagnostics, self.latest, self._calendar, self._settings.max_overnight_move)
+        past = self.past(measured.session)
+        diagnostics = linked(measured.diagnostics, self.latest, past.close, self._calendar, past.max_overnight_move)
         added = diagnostics.flags[len(measured.diagnostics.flags) :] + self.changes
         realized = {
             name: one.model_copy(update={"flags": [*one.flags, *added]}) for name, one in measured.realized.items()
         }
         short = [f"unmeasured-sessions:{self._unmeasured}"] if self._unmeasured else []
         diagnostics = diagnostics.model_copy(update={"flags": [*diagnostics.flags, *self.changes, *short]})
-        self._planner.observe(realized, diagnostics)
-        forecast, weights = self._planner.plan(diagnostics, self.weights.weights if self.weights else {})
+        self.planner.observe(realized, diagnostics)
+        forecast, weights = self.planner.plan(diagnostics, self.weights.weights if self.weights else {})
         result = SessionResult(
             session=measured.session, realized=realized, diagnostics=diagnostics, forecast=forecast, weights=weights
         )
         if self._store is not None:
             self._store.commit([result], self._recorded)
         self._remember(diagnostics)
-        self.weights, self.changes = weights, []
+        self.forecast, self.weights, self.changes = forecast, weights, []
         return result
 
     def seed(self, sessions: Sequence[SessionResult]) -> SessionResult:
         """Adds sessions that come with their returns. Only the last gets a forecast and weights."""
         for result in sessions:
-            self._planner.observe({self._settings.measure[0]: result.realized[IMPORTED]}, result.diagnostics)
-        forecast, weights = self._planner.plan(sessions[-1].diagnostics, {})
+            self.planner.observe({self._settings.measure[0]: result.realized[IMPORTED]}, result.diagnostics)
+        forecast, weights = self.planner.plan(sessions[-1].diagnostics, {})
         last = sessions[-1].model_copy(update={"forecast": forecast, "weights": weights})
         if self._store is not None:
             self._store.commit(
@@ -77,6 +92,8 @@ class History:
 
     def _remember(self, diagnostics: Diagnostics) -> None:
         self.latest, rows = diagnostics, diagnostics.symbols.items() if self._noise.maxlen else ()
+        if diagnostics.variance_profile and diagnostics.length == 1:
+            self.profile = 0.9 * self.profile + 0.1 * np.array(diagnostics.variance_profile)
         self._noise.appendleft(
             {s: (r.ticks - 1, r.noise_return_m2, r.noise_return_m4 or 0) for s, r in rows if r.noise_return_m2}
         )
@@ -94,10 +111,10 @@ class History:
         for diagnostics, realized in stored_history(store, self._settings.measure):
             self._remember(diagnostics)
             if measure in realized:
-                self._planner.observe(realized, diagnostics)
+                self.planner.observe(realized, diagnostics)
             else:
                 self._unmeasured += 1
-        self.weights = store.weights()
+        self.forecast, self.weights = store.forecast(), store.weights()
 
 
 def not_insertable(session: date, latest: date) -> TickcovError:

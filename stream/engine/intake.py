@@ -74,6 +74,7 @@ class Intake:
         self.open: dict[date, OpenSession] = {}
         self.stored_through = self.closed_through = date.min
         self.live_bandwidth = 10
+        self.new_state: Callable[[Session, TickFile], SessionState] = self._new_state
 
     @property
     def oldest(self) -> OpenSession | None:
@@ -86,18 +87,15 @@ class Intake:
         return Receipt(verdicts, +unused, earlier)
 
     def start(self, session: Session) -> OpenSession:
-        settings, ticks = self._settings, self._tick_file(session.label)
-        rules = CleaningRules(
-            settings.max_spread,
-            settings.max_move,
-            settings.confirm_quotes,
-            settings.cleaning == "robust",
-            settings.spread_multiple,
-            settings.spike_multiple,
-        )
-        state = SessionState(session.hours, rules, self.live_bandwidth, ticks.spill)
-        self.open[session.label] = OpenSession(session, state, ticks)
+        ticks = self._tick_file(session.label)
+        self.open[session.label] = OpenSession(session, self.new_state(session, ticks), ticks)
         return self.open[session.label]
+
+    def _new_state(self, session: Session, ticks: TickFile) -> SessionState:
+        settings = self._settings
+        basic = settings.max_spread, settings.max_move, settings.confirm_quotes
+        rules = CleaningRules(*basic, settings.cleaning == "robust", settings.spread_multiple, settings.spike_multiple)
+        return SessionState(session.hours, rules, self.live_bandwidth, ticks.spill)
 
     def pop_oldest(self) -> OpenSession:
         opened = self.open.pop(min(self.open))

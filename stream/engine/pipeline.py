@@ -31,7 +31,7 @@ class Pipeline:
     def snapshot(self) -> Snapshot | None:
         """Of the newest open session."""
         opened = self.intake.open
-        return take_snapshot(opened[max(opened)], self.intake.names) if opened else None
+        return take_snapshot(opened[max(opened)], self.intake, self.history) if opened else None
 
     def close_oldest(self) -> SessionResult:
         opened = self.intake.pop_oldest()

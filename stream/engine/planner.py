@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from tickcov.estimators.arrays import ratio
-from tickcov.estimators.forecasts.forecaster import Forecaster
+from tickcov.estimators.forecasts.forecaster import Forecaster, Prediction
 from tickcov.estimators.forecasts.overnight import Overnight
 from tickcov.estimators.measures import parse_measure
 from tickcov.estimators.observation import Observation
@@ -20,6 +20,8 @@ from tickcov.stream.config import PlanSettings, Settings
 from tickcov.stream.errors import TickcovError
 from tickcov.stream.messages import Diagnostics, Forecast, Realized, Weights
 from tickcov.stream.store.reader import IMPORTED
+
+_NO_RETURNS = Observation((), np.zeros((0, 0)), np.zeros(0, bool), np.zeros(0), np.zeros(0))
 
 
 def observation(measures: Mapping[str, Realized], main: str, diagnostics: Diagnostics) -> Observation:
@@ -100,6 +102,15 @@ class Planner:
         self._seen = seen = observation(measures, self._settings.measure[0], diagnostics)
         self._forecaster.update(seen)
         self._expected.update(seen)
+
+    @property
+    def intraday_share(self) -> float:
+        return self._forecaster.intraday_share
+
+    def provisional(self, prediction: Prediction, held: Weights | None) -> dict[str, float]:
+        """The weights that this forecast would give, under the same limits as the real ones."""
+        expected, previous = self._expected.of(prediction.symbols), held.weights if held else {}
+        return self._allocator.allocate(prediction, expected, previous, _NO_RETURNS).weights
 
     def plan(self, latest: Diagnostics, held: Mapping[str, float]) -> tuple[Forecast, Weights] | tuple[None, None]:
         """For the session after the latest one observed. Each result carries the flags of all before it."""

@@ -23,10 +23,12 @@ class Replay:
     """Iterate for each new session's result. The tape must have been scanned."""
 
     def __init__(
-        self, tape: Tape, pipeline: Pipeline, speed: float | None, on_batch: Callable[[QuoteBatch], None]
+        self, tape: Tape, pipeline: Pipeline, speed: float | None, on_batch: Callable[[QuoteBatch, Counter[str]], None]
     ) -> None:
         self._tape, self._pipeline, self._speed, self._on_batch = tape, pipeline, speed, on_batch
         self._stored = set(pipeline.store.sessions() if pipeline.store else ())
+        self.step_s = 0.0
+        """If set, `on_batch` is called at least so often in event time."""
         self.quotes = 0
         self.unused: Counter[str] = Counter()
         self.already_stored: set[date] = set()
@@ -35,7 +37,7 @@ class Replay:
         pipeline, last_ns = self._pipeline, 0
         check_zone(self._tape, pipeline.calendar)
         try:
-            for wait_s, batch in paced(self._tape, self._speed):
+            for wait_s, batch in paced(self._tape, self._speed, self.step_s):
                 time.sleep(wait_s)
                 self._push(batch)
                 # A quote from the future has been refused, and must not close anything.
@@ -61,7 +63,7 @@ class Replay:
         if missing := set(receipt.earlier) - self._stored:
             raise not_insertable(min(missing), max(self._stored))
         self.already_stored.update(receipt.earlier)
-        self._on_batch(batch)
+        self._on_batch(batch, receipt.unused)
 
 
 def check_zone(tape: Tape, calendar: Calendar) -> None:

@@ -1,27 +1,41 @@
 """Overnight and daily returns, which link a session to the one before."""
 
 import math
+from collections.abc import Mapping
+from datetime import date
 
 from tickcov.stream.calendar import Calendar
+from tickcov.stream.files.actions import CorporateActions
 from tickcov.stream.messages import Diagnostics
 
 
-def linked(today: Diagnostics, before: Diagnostics | None, calendar: Calendar, max_move: float) -> Diagnostics:
-    """`today` with its returns, where the previous session of the calendar has a close to start from."""
-    if before is None:
-        return today
+def previous_closes(
+    before: Diagnostics | None, session: date, calendar: Calendar, actions: CorporateActions
+) -> dict[str, float]:
+    """Log mids at the last close, adjusted for splits and dividends; none unless it was the session just before."""
+    if before is None or calendar.following(before.session).label != session:
+        return {}
+    closes = (
+        (s, actions.adjusted(s, row.close_mid, before.session, session))
+        for s, row in before.symbols.items()
+        if row.close_mid
+    )
+    return {symbol: math.log(close) for symbol, close in closes if close > 0}
+
+
+def linked(
+    today: Diagnostics, before: Diagnostics | None, closes: Mapping[str, float], calendar: Calendar, max_move: float
+) -> Diagnostics:
+    """`today` with its returns from these closes, and flags for what broke the link."""
     flags, symbols = list(today.flags), dict(today.symbols)
-    if calendar.following(before.session).label != today.session:
-        return today.model_copy(update={"flags": [*flags, f"gap-since:{before.session}"]})
-    for name, earlier in before.symbols.items():
-        row = symbols.get(name)
-        if row is None:
-            flags += [f"stale:{name}"] if earlier.quotes else []
-        elif earlier.close_mid and row.open_mid and row.close_mid:
-            night = math.log(row.open_mid) - math.log(earlier.close_mid)
+    if before is not None:
+        flags += [f"gap-since:{before.session}"] * (calendar.following(before.session).label != today.session)
+        flags += [f"stale:{name}" for name, row in before.symbols.items() if row.quotes and name not in symbols]
+    for name, row in today.symbols.items():
+        if name in closes and row.open_mid and row.close_mid:
+            night, daily = math.log(row.open_mid) - closes[name], math.log(row.close_mid) - closes[name]
             if abs(night) > max_move:
                 flags.append(f"suspected-split:{name}")
-                continue
-            daily = math.log(row.close_mid) - math.log(earlier.close_mid)
-            symbols[name] = row.model_copy(update={"overnight_return": night, "daily_return": daily})
+            else:
+                symbols[name] = row.model_copy(update={"overnight_return": night, "daily_return": daily})
     return today.model_copy(update={"flags": flags, "symbols": symbols})

@@ -11,9 +11,10 @@ _STEP_S = 0.05
 _SKIPPED_SILENCE_NS = 3600 * NS_PER_S  # Nobody wants to sit through a night.
 
 
-def paced(batches: Iterable[QuoteBatch], speed: float | None) -> Iterator[tuple[float, QuoteBatch]]:
-    """Pieces of at most a day, each with the seconds to wait before using it."""
+def paced(batches: Iterable[QuoteBatch], speed: float | None, step_s: float = 0) -> Iterator[tuple[float, QuoteBatch]]:
+    """Pieces of at most a day, or of `step_s` if given, each with the seconds to wait before using it."""
     width_ns = DAY_NS if speed is None else max(min(int(_STEP_S * speed * NS_PER_S), DAY_NS), 1)
+    width_ns = min(width_ns, round(step_s * NS_PER_S) or DAY_NS)
     due, previous_ns = time.monotonic(), None
     for batch in batches:
         for piece in batch.windows(width_ns):

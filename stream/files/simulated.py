@@ -19,14 +19,20 @@ TRUTH_FILE = "_truth.jsonl"  # Replay passes over names that start with an under
 
 
 def write_sessions(
-    market: Market, calendar: Calendar, start: date, count: int, folder: Path
+    market: Market, calendar: Calendar, start: date, count: int, folder: Path, shock: bool = False
 ) -> Iterator[tuple[date, Floats]]:
-    """Writes one Parquet file a session, and yields each session with its true covariance."""
+    """Writes one Parquet file a session, and yields each session with its true covariance.
+
+    With `shock`, the market has one around noon of the last session.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     with (folder / TRUTH_FILE).open("w", encoding="utf-8") as truths:
-        for session in islice(calendar.starting(start), count):
+        for number, session in enumerate(islice(calendar.starting(start), count), 1):
+            shock_at = 0.4 if shock and number == count else None
             truth = market.open_session(session.length)
-            tables = (QuoteBatch(*quotes, market.symbols).to_arrow() for quotes in market.quotes(session.hours))
+            tables = (
+                QuoteBatch(*quotes, market.symbols).to_arrow() for quotes in market.quotes(session.hours, shock_at)
+            )
             first = next(tables)
             with pq.ParquetWriter(folder / f"{session.label}.parquet", first.schema) as writer:
                 writer.write_table(first, BLOCK_ROWS)

@@ -125,17 +125,22 @@ def blaming(name: str) -> Iterator[None]:
         raise TickcovError(f"{name}: the file is truncated or damaged ({cause})") from None
 
 
-def find_sources(paths: Sequence[str], scratch: Path) -> list[Source]:
+def find_sources(paths: Sequence[str], scratch: Path, ticks_only: bool = True) -> list[Source]:
     """In the order given, and by name within a folder, where names that start with . or _ are passed over."""
     found: dict[tuple[Path, str | None], Source] = {}
     for number, path in enumerate(paths):
         with blaming(path):
             sources = [one for file in _files(path, scratch / f"input-{number}") for one in _unzipped(file)]
+            sources = [s for s in sources if not (ticks_only and s.name != path and _is_lean_table(s))]
             if not sources:
                 raise TickcovError("holds no data files")
         for source in sources:
             found.setdefault((source.file.resolve(), source.member), source)
     return list(found.values())
+
+
+def _is_lean_table(source: Source) -> bool:
+    return source.file.parent.name in _NOT_TICKS
 
 
 def _files(text: str, copy: Path) -> Iterator[Source]:
@@ -161,7 +166,7 @@ def _files(text: str, copy: Path) -> Iterator[Source]:
 def _is_optional(relative: str) -> bool | None:
     """For a file in a folder or archive: None if it is passed over."""
     path = PurePosixPath(relative.lower())
-    if any(part.startswith((".", "_", "~$")) or part in _NOT_TICKS for part in path.parts):
+    if any(part.startswith((".", "_", "~$")) for part in path.parts):
         return None
     suffix = path.with_suffix("").suffix if path.suffix in _COMPRESSED else path.suffix
     if suffix in _DATA or (not suffix and path.suffix):

@@ -124,6 +124,7 @@ class Service:
         started = time.monotonic()
         if self._after_gap:
             self._flag_incomplete(self._intake.open[min(self._intake.open)].session.hours.close_ns)
+        await asyncio.to_thread(self._pipeline.history.reload_actions)
         # 1. Save the session's last state, so that a restart never rereads its quotes as late.
         await self._checkpoint()
         # 2. Measure, forecast and commit to the store, in one rename.

@@ -18,7 +18,7 @@ def is_loopback(host: str) -> bool:
 
 
 class HttpOptions(Options):
-    http: str | None = Field(None, description="Serve metrics and health checks at this HOST:PORT.")
+    http: str | None = Field(None, description="Serve the dashboard, its API and metrics at this HOST:PORT.")
     http_token_file: Path | None = Field(
         None, description=f"A file with the token that clients must show. Default: the variable {TOKEN_VARIABLE}."
     )
@@ -34,5 +34,14 @@ class HttpOptions(Options):
         return text
 
 
-class WatchOptions(HttpOptions):
+class AlertOptions(Options):
+    alert_volatility: float = Field(2.5, gt=1, description="Alert at so many times the forecast volatility.")
+    alert_jump: float = Field(8.0, gt=1, description="Alert at so many usual one-minute moves.")
+    alert_correlation: float = Field(0.15, gt=0, description="Alert when mean correlation moves this far past chance.")
+    alert_stale_s: float = Field(120.0, gt=0, description="Alert when a busy symbol is silent for so long.")
+    alert_rejected: float = Field(0.05, gt=0, description="Alert when this share of quotes is refused.")
+    alert_lag: int = Field(100_000, ge=1, description="Alert when so many messages behind.")
+
+
+class WatchOptions(AlertOptions, HttpOptions):
     snapshot_s: float = Field(60.0, ge=0, description="Seconds of event time between snapshots; 0 for none.")

@@ -30,9 +30,9 @@ _HEADERS = {
 
 
 @contextmanager
-def serving(options: HttpOptions, routes: Sequence[BaseRoute]) -> Iterator[str]:
+def serving(address: str, options: HttpOptions, routes: Sequence[BaseRoute]) -> Iterator[str]:
     """Yields the server's URL."""
-    host, port = split_address(options.http or "127.0.0.1:8400")
+    host, port = split_address(address)
     token = _token(options)
     if not (is_loopback(host) or token or options.http_no_token):
         raise TickcovError(

@@ -60,14 +60,13 @@ class TestEveryForecast:
 
     def test_takes_a_stale_symbol_for_missing_and_not_for_riskless(self, model):
         running, keep = forecaster(model, PAST[:220]), np.array([True, False, True, True])
-        variances = []
+        variances, fresh = [], running.predict("ABCD").matrix[1, 1]
         for seen in PAST[220:225]:
             running.update(replace(seen, matrix=seen.matrix * np.outer(keep, keep), usable=keep))
             found = running.predict("ABCD")
             variances.append(found.matrix[1, 1])
             assert "stale:B" in found.flags
-        assert variances == pytest.approx([variances[0]] * 5, rel=0.05)
-        assert variances[0] == pytest.approx(twin.ewma(MATRICES[:220], 0.94)[1, 1], rel=0.2)
+        assert fresh * (1 - 1e-12) <= min(variances) <= max(variances) < 1.3 * fresh
         running.update(PAST[225])
         assert running.predict("ABCD").matrix[1, 1] == pytest.approx(forecast(model, PAST[:226]).matrix[1, 1], rel=0.35)
 
@@ -75,7 +74,8 @@ class TestEveryForecast:
         changing = [without(s, "A") for s in PAST[:227]] + [without(s, "D") for s in PAST[227:]]
         found, steady = forecast(model, changing), forecast(model, [s.restricted("BC") for s in PAST])
         assert (found.symbols, found.warming_up) == (("A", "B", "C"), {"A"})
-        assert found.matrix[0, 0] == pytest.approx(twin.ewma(MATRICES[227:], 0.94)[0, 0], rel=0.15)
+        # `auto` also learns that the nights, a fifth of the variance, are missing here.
+        assert 0.99 < found.matrix[0, 0] / twin.ewma(MATRICES[227:], 0.94)[0, 0] < (1.6 if model == "auto" else 1.01)
         assert_allclose(found.matrix[1:, 1:], steady.matrix, rtol=0.2)
 
     def test_makes_twins_usable_and_names_them(self, model):

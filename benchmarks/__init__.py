@@ -1,0 +1,1 @@
+"""Seeded benchmarks. Each speed is a ratio to a baseline from the same run. docs/performance.md has the results."""
