@@ -6,12 +6,37 @@ from typing import Any, TypeVar, cast
 import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_TESTED_NUMBA = (0, 68)
 
 
 def compiled(function: _Function) -> _Function:
     """Compile with numba: cached on disk, without the GIL, and without reordering any sum.
 
     numba's cache notices edits to a function's own file only, so a compiled function calls no
-    compiled function of another file.
+    compiled function of another file. Nor does it call BLAS, which `_load_quickly` leaves unloaded.
     """
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    try:
+        dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
+        return cast(_Function, numba.njit(nogil=True, error_model="numpy")(function))
+    if numba.version_info.short == _TESTED_NUMBA and hasattr(dispatcher, "_cache"):
+        _load_quickly(dispatcher._cache)
+    return cast(_Function, dispatcher)
+
+
+def _load_quickly(cache: Any) -> None:
+    """numba imports its whole compiler before it reads its cache, which takes most of a second.
+
+    Finished code needs only the runtime. This leans on numba's internals, hence the check of its version.
+    """
+    from numba.core.runtime import rtsys
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            if (found := cache._load_overload(signature, context)) is not None:
+                return found
+        context.refresh()
+        return None
+
+    cache.load_overload = load

@@ -1,18 +1,18 @@
 """Trading sessions: from exchange_calendars or a timetable, with the user's overrides."""
 
 import bisect
-import difflib
-import functools
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from tickcov.estimators.arrays import NS_PER_S, Ints
 from tickcov.estimators.state.hours import Hours
+from tickcov.stream import exchanges
 from tickcov.stream.config import CalendarSettings
 from tickcov.stream.errors import TickcovError
 from tickcov.stream.timetable import NAMED, DayPlan, Timetable
@@ -54,8 +54,8 @@ class Calendar:
             days = len(self._timetable.weekdays)
             self.sessions_per_year = 365 if days == 7 else 52 * days
         else:
-            self.name, exchange = _exchange(name)
-            self.zone, self.sessions_per_year = exchange.tz, 252
+            self.name, zone = exchanges.identify(name)
+            self.zone, self.sessions_per_year = ZoneInfo(zone), 252
 
     @classmethod
     def of(cls, settings: CalendarSettings) -> "Calendar":
@@ -114,39 +114,7 @@ class Calendar:
 
     def _by_the_rules(self, year: int) -> Sequence[Session]:
         if (table := self._timetable) is None:
-            return _exchange_sessions(self.name, year)
+            found = exchanges.sessions_between(self.name, year, year + _YEARS_AT_ONCE - 1)
+            return [Session(date.fromisoformat(label), Hours(*hours), length) for label, hours, length in found]
         days = map(date.fromordinal, range(date(year, 1, 1).toordinal(), date(year + _YEARS_AT_ONCE, 1, 1).toordinal()))
         return [Session(day, table.plan.on(day, table.zone)) for day in days if day.weekday() in table.weekdays]
-
-
-def _exchange(name: str) -> tuple[str, Any]:
-    import exchange_calendars
-    from exchange_calendars.calendar_utils import global_calendar_dispatcher
-
-    names = {known.upper(): known for known in exchange_calendars.get_calendar_names()}
-    if name.upper() not in names:
-        near = " or ".join(difflib.get_close_matches(name.upper(), names, n=2)) or "XNYS, XLON or XTKS"
-        raise TickcovError(f"unknown calendar {name!r}; use fx, 24/7, or an exchange_calendars name such as {near}")
-    proper = exchange_calendars.resolve_alias(names[name.upper()])
-    # The library gives a calendar's zone and bounds only on its class, and the class only here.
-    return proper, global_calendar_dispatcher._calendar_factories[proper]
-
-
-@functools.cache
-def _exchange_sessions(name: str, year: int) -> tuple[Session, ...]:
-    import pandas as pd
-
-    exchange = _exchange(name)[1]
-    start, end = pd.Timestamp(year, 1, 1), pd.Timestamp(year + _YEARS_AT_ONCE - 1, 12, 31)
-    start, end = max(start, exchange.bound_min() or start), min(end, exchange.bound_max() or end)
-    if start >= end:
-        return ()
-    built = exchange(start=start, end=end)
-    columns = built.opens_nanos, built.closes_nanos, built.break_starts_nanos, built.break_ends_nanos
-    hours = [Hours(*row) for row in np.maximum(np.column_stack(columns), 0).tolist()]
-    regular_ns = statistics.median(h.trading_ns for h in hours)
-    short = built.sessions.isin(built.early_closes.union(built.late_opens))
-    return tuple(
-        Session(label, h, min(h.trading_ns / regular_ns, 1.0) if is_short else 1.0)
-        for label, h, is_short in zip(built.sessions.date, hours, short, strict=True)
-    )

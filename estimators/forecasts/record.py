@@ -71,11 +71,11 @@ class Record:
         self._scale += (np.trace(products) / len(products) - self._scale) / self._sessions
 
     def weights(self, names: Sequence[str], prior: Floats) -> Floats:
-        from scipy.optimize import nnls
-
         prior = prior / float(prior.sum())
         if self._scale < 1e-12 or len(names) == 1:
             return prior
+        from scipy.optimize import nnls
+
         loss = np.array([[self._products.get((a, b), 0.0) for b in names] for a in names]) / self._scale
         # On weights that sum to one, the loss is w' loss w, and that is w' curvature w + 2 slope' w + a constant.
         slope = loss.mean(axis=1) - loss.mean()

@@ -7,9 +7,21 @@ from tickcov.estimators.jit import compiled
 
 
 @compiled
-def _pair_sums(grid: Floats, first: Ints, second: Ints, interval_s: Ints, lags: int) -> Floats:
-    seconds, sums = grid.shape[1] - 1, np.empty(len(first))
-    order, start = np.argsort(interval_s), 0
+def _dot(first: Floats, second: Floats) -> float:
+    """In four running sums, since one would wait on each addition."""
+    a = b = c = d = 0.0
+    whole = len(first) - len(first) % 4
+    for j in range(0, whole, 4):
+        a, b = a + first[j] * second[j], b + first[j + 1] * second[j + 1]
+        c, d = c + first[j + 2] * second[j + 2], d + first[j + 3] * second[j + 3]
+    for j in range(whole, len(first)):
+        a += first[j] * second[j]
+    return a + b + c + d
+
+
+@compiled
+def _pair_sums(grid: Floats, first: Ints, second: Ints, interval_s: Ints, order: Ints, lags: int) -> Floats:
+    seconds, sums, start = grid.shape[1] - 1, np.empty(len(first)), 0
     while start < len(order):
         interval = interval_s[order[start]]
         count = -(-seconds // interval)
@@ -25,7 +37,7 @@ def _pair_sums(grid: Floats, first: Ints, second: Ints, interval_s: Ints, lags: 
                     for j in range(smeared.shape[1]):
                         end = min((j + lags + 1) * interval, seconds)
                         smeared[i, j] = grid[i, end] - grid[i, max(j - lags, 0) * interval]
-            sums[pair] = np.dot(returns[first[pair]], (smeared if lags else returns)[second[pair]])
+            sums[pair] = _dot(returns[first[pair]], (smeared if lags else returns)[second[pair]])
             start += 1
     return sums
 
@@ -36,6 +48,6 @@ def pair_sums(grid: Floats, interval_s: Ints, lags: int = 0) -> Floats:
     Pairs are taken in order of interval, so a symbol is sampled once for each interval that it needs.
     """
     first, second = (np.ascontiguousarray(index) for index in np.triu_indices(len(grid)))
-    sums = np.empty(interval_s.shape)
-    sums[first, second] = sums[second, first] = _pair_sums(grid, first, second, interval_s[first, second], lags)
+    sums, intervals = np.empty(interval_s.shape), interval_s[first, second]
+    sums[first, second] = sums[second, first] = _pair_sums(grid, first, second, intervals, intervals.argsort(), lags)
     return sums

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tickcov.estimators.arrays import FOREVER_NS, Codes, Floats, Ints, grown
-from tickcov.estimators.state.filters import LATE, LEVEL_STATE, QUOTES, CleaningRules, decide, group_valid
+from tickcov.estimators.state.filters import LATE, LEVEL_STATE, QUOTES, CleaningRules, decide, group_valid, take_logs
 from tickcov.estimators.state.ticks import TickBlock
 
 # Read-only, like real batches, so that no loop is compiled a second time for them.
@@ -42,7 +42,7 @@ class Cleaner:
         self._held = TickBlock.of_runs(times, mids, starts + decided, distinct - decided)
         self._held_spreads = TickBlock.of_runs(times, spreads, starts + decided, distinct - decided).price
         found = TickBlock.of_runs(times, mids, starts, ticks)
-        np.log(found.price, out=found.price)
+        take_logs(found.price)
         return found
 
     def count_late(self, ts_ns: Ints, symbol: Codes) -> None:

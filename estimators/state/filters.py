@@ -222,3 +222,14 @@ def decide(
             times[lo:hi], mids[lo:hi], spreads[lo:hi], levels[i], rules, settled_ns[i] >= close_ns, counts[i]
         )
     return ticks, decided, distinct
+
+
+@compiled
+def take_logs(mids: Floats) -> None:
+    """In place. Prices keep coming back to the same few steps, so each recent one's logarithm is remembered."""
+    keys, logs, bits = np.zeros(256, np.uint64), np.empty(256), mids.view(np.uint64)
+    for k in range(len(mids)):
+        slot = (bits[k] * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(56)
+        if keys[slot] != bits[k]:
+            keys[slot], logs[slot] = bits[k], np.log(mids[k])
+        mids[k] = logs[slot]

@@ -5,41 +5,35 @@ import sys
 
 import click
 
-from tickcov.stream.cli import demo, files, history, kafka, serve, show
+from tickcov.stream.cli.startup import start_lean
 from tickcov.stream.errors import TickcovError
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
-@click.version_option(package_name="tickcov", message="tickcov %(version)s")
-def tickcov() -> None:
-    """Quote ticks in; realized covariance, a forecast and next-day weights out.
+def commands() -> click.Group:
+    from tickcov.stream.cli import demo, files, history, kafka, serve, show
 
-    Every option can also be set in a TOML file (--config) or a variable (--store as TICKCOV_STORE).
-    """
+    @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
+    @click.version_option(package_name="tickcov", message="tickcov %(version)s")
+    def tickcov() -> None:
+        """Quote ticks in; realized covariance, a forecast and next-day weights out.
 
+        Every option can also be set in a TOML file (--config) or a variable (--store as TICKCOV_STORE).
+        """
 
-for command in (
-    demo.demo,
-    demo.simulate,
-    files.replay,
-    files.inspect,
-    kafka.produce,
-    kafka.run,
-    kafka.pack,
-    show.show,
-    serve.serve,
-    history.import_,
-    history.backtest,
-):
-    tickcov.add_command(command)
+    for module in (demo, files, history, kafka, serve, show):
+        for command in vars(module).values():
+            if isinstance(command, click.Command):
+                tickcov.add_command(command)
+    return tickcov
 
 
 def main() -> None:
     """Exit 0 on success, and 2 with one message for bad input or settings."""
     logging.basicConfig(level=logging.CRITICAL, format="%(message)s")
     logging.getLogger("tickcov").setLevel(logging.INFO)
+    start_lean()
     try:
-        sys.exit(tickcov(standalone_mode=False, prog_name="tickcov"))
+        sys.exit(commands()(standalone_mode=False, prog_name="tickcov"))
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
         return

@@ -87,10 +87,10 @@ class TimeReader:
         return self.localized(np.where(valid, day_ns + whole * unit_ns + fraction_ns * unit_ns // NS_PER_S, UNREADABLE))
 
     def localized(self, local_ns: Ints) -> Ints:
-        import pandas as pd
-
         if self.zone is None:
             return np.full_like(local_ns, UNREADABLE)
+        import pandas as pd
+
         self.used_zone = True
         index = pd.DatetimeIndex(local_ns.view("datetime64[ns]"))
         ts_ns: Ints = index.tz_localize(self.zone, ambiguous="NaT", nonexistent="NaT").asi8
