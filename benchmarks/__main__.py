@@ -1,7 +1,8 @@
 """python -m benchmarks [NAME...]"""
 
 import argparse
-import importlib
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -15,6 +16,7 @@ if unknown := set(options.names) - set(NAMES):
     parser.error(f"no benchmark {unknown.pop()}")
 with tempfile.TemporaryDirectory() as scratch:
     for name in options.names or NAMES:
-        module = importlib.import_module(f"benchmarks.{name}")
-        print(f"\n## {name}: {module.__doc__}", flush=True)
-        module.run(options.data or Path(scratch))
+        # A process each: a child's peak memory is never reported below that of the process that started it.
+        code = f"import pathlib, sys, benchmarks.{name} as b; print(b.__doc__); b.run(pathlib.Path(sys.argv[1]))"
+        print(f"\n## {name}: ", end="", flush=True)
+        subprocess.run([sys.executable, "-c", code, options.data or scratch], check=True)

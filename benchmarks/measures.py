@@ -44,5 +44,6 @@ def run(folder: Path) -> None:
             correlations.append((np.abs(split(found.matrix)[1] - split(truth)[1]) < 1.96 * found.correlation_se)[upper])
         own, overlap, *papers = np.mean(errors, axis=0)
         best, name = min(zip(papers, _PAPERS, strict=True))
-        cells = f"{own:.3f} | {best:.3f} `{name}` | {own / best:.2f} | {overlap:.2f} | {np.mean(variances):.0%} | {np.mean(correlations):.0%}"
-        print(f"| {liquidity} | {noise} | {cells} |", flush=True)
+        cells = f"{own:.3f} | {best:.3f} `{name}` | {own / best:.2f} | {overlap:.3f}"
+        covered = f"{np.mean(variances):.0%} | {np.mean(correlations):.0%}"
+        print(f"| {liquidity} | {noise} | {cells} | {covered} |", flush=True)

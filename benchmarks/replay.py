@@ -6,7 +6,10 @@ from pathlib import Path
 
 from benchmarks.rig import TICKCOV, Cost, simulated_file, timed
 
-_TO_CSV = "import sys, pyarrow.csv as c, pyarrow.parquet as p; c.write_csv(p.read_table(sys.argv[1]), sys.argv[2], c.WriteOptions(quoting_style='none'))"
+_TO_CSV = (
+    "import sys, pyarrow.csv as c, pyarrow.parquet as p;"
+    "c.write_csv(p.read_table(sys.argv[1]), sys.argv[2], c.WriteOptions(quoting_style='none'))"
+)
 _PARSE = "import sys, pyarrow.csv as c; c.read_csv(sys.argv[1])"
 
 

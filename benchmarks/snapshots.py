@@ -4,7 +4,9 @@ import socket
 import statistics
 import tempfile
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -23,25 +25,27 @@ from tickcov.stream.store.writer import StoreWriter
 
 def run(folder: Path) -> None:
     first, second = (list(batches) for _, batches in simulated_sessions(MarketDesign(100, 10_000_000), 2, seed=1))
-    minutes, pipeline, costs = (
-        [piece for batch in second for piece in batch.windows(60 * 10**9)],
-        Pipeline(Settings(), None),
-        [],
+    minutes = [piece for batch in second for piece in batch.windows(60 * 10**9)]
+    morning, afternoon = (_snapshot_costs(first, minutes, minute) for minute in (25, 380))
+    early, late = np.median(list(islice(zip(morning, afternoon, strict=False), 10)), axis=0)  # Taken in turns.
+    print(f"at 10:00 {1e3 * early:.1f} ms, at 15:55 {1e3 * late:.1f} ms; ratio {late / early:.2f}")
+    alone, stalled = map(
+        statistics.median, zip(*((_ingest(minutes, 0), _ingest(minutes, 20)) for _ in range(5)), strict=True)
     )
-    for batch in first:
+    print(f"ingestion alone {alone:.2f} s, with 20 stalled browsers {stalled:.2f} s; ratio {stalled / alone:.2f}")
+
+
+def _snapshot_costs(day_before: list[QuoteBatch], minutes: list[QuoteBatch], from_minute: int) -> Iterator[float]:
+    pipeline, start_ns = Pipeline(Settings(), None), minutes[0].ts_ns[0] + from_minute * 60 * 10**9
+    for batch in day_before:
         pipeline.intake.push(batch)
     pipeline.close_oldest()
     for batch in minutes:
         pipeline.intake.push(batch)
         started = time.perf_counter()
         pipeline.snapshot()
-        costs.append(((batch.ts_ns[-1] - minutes[0].ts_ns[0]) / 60e9, time.perf_counter() - started))
-    early, late = (np.median([cost for minute, cost in costs if abs(minute - at) <= 5]) for at in (30, 385))
-    print(f"at 10:00 {1e3 * early:.1f} ms, at 15:55 {1e3 * late:.1f} ms; ratio {late / early:.2f}")
-    alone, stalled = map(
-        statistics.median, zip(*((_ingest(minutes, 0), _ingest(minutes, 20)) for _ in range(5)), strict=True)
-    )
-    print(f"ingestion alone {alone:.2f} s, with 20 stalled browsers {stalled:.2f} s; ratio {stalled / alone:.2f}")
+        if batch.ts_ns[0] >= start_ns:
+            yield time.perf_counter() - started
 
 
 def _ingest(batches: list[QuoteBatch], browsers: int) -> float:

@@ -54,6 +54,5 @@ def run(folder: Path) -> None:
         rows.append((*np.sqrt(252 * np.mean(risks, axis=0)), f"{measure}/{model}"))
     for true, predicted, _, name in sorted(rows)[:6]:
         print(f"{name}: {true:.2%}, predicted {predicted:.2%}")
-    print(
-        f"the best possible is {rows[0][2]:.2%}; the median of the papers' {len(rows) - 2} is {np.median([row[0] for row in rows[2:]]):.2%}"
-    )
+    papers = [row[0] for row in rows[2:]]
+    print(f"the best possible is {rows[0][2]:.2%}; the median of the papers' {len(papers)} is {np.median(papers):.2%}")

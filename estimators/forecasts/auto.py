@@ -22,7 +22,7 @@ _EXPERTS = (*_DECAYS, "no-spikes", "factor", "returns")
 
 
 class Auto(ForecastMethod):
-    """Blends the stored measures, then EWMAs of five speeds, one without spikes, a factor form, and a correction from daily returns.
+    """Blends the stored measures; then five EWMAs, a spike-free one, a factor form and a daily-return correction.
 
     All weights come from past out-of-sample errors, and show in the forecast's `parameters`. The predicted
     risk of the minimum-variance portfolio is calibrated on the same record. Corrupt days are left out.

@@ -28,7 +28,7 @@ class Spectrum(NamedTuple):
         return cls(volatility, np.maximum(values[::-1], 0), vectors[:, ::-1])
 
     def factor_count(self, returns: float) -> int:
-        """The eigenvalues that noise alone could not reach from so many returns (Marchenko and Pastur); at least one."""
+        """The eigenvalues beyond what noise reaches with so many returns (Marchenko and Pastur); at least one."""
         count = len(self.values)
         rest = (np.cumsum(self.values[::-1]) / np.arange(1, count + 1))[::-1]
         stands_out = self.values > rest * (1 + np.sqrt(count / returns)) ** 2

@@ -45,7 +45,7 @@ class PooledHar:
         if len(self._recent) == LAGS[-1]:
             self._rows += 1
             deviation: Floats = np.vstack([_regressors(self._recent, self._errors), values]) - self._means
-            self._means = self._means + deviation / self._rows
+            self._means = (self._means + deviation / self._rows).astype(np.float64)
             self._products += deviation @ deviation.T * (1 - 1 / self._rows)
         self._recent.appendleft(values)
         self._errors = 0.0 if errors is None else errors

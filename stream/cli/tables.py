@@ -31,7 +31,8 @@ def print_matrix(result: Realized | Forecast, sessions_per_year: int) -> None:
     if isinstance(result, Realized):
         title = f"Realized {result.measure}, {result.session}, open to close"
     else:
-        title = f"Forecast by {result.model} for {result.for_session}{f' and {result.horizon - 1} more' * (result.horizon > 1)}, close to close"
+        more = f" and {result.horizon - 1} more" * (result.horizon > 1)
+        title = f"Forecast by {result.model} for {result.for_session}{more}, close to close"
     volatility, shown = result.matrix.diagonal().clip(0) ** 0.5, result.symbols[:_MOST_COLUMNS]
     rows = [["", "volatility", *shown]]
     for i, symbol in enumerate(result.symbols):

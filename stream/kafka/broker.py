@@ -75,7 +75,8 @@ class Broker:
                 ) from None
             except ssl.SSLCertVerificationError as error:
                 raise TickcovError(
-                    f"the TLS certificate of Kafka at {address} is not trusted ({error.verify_message}); see --ssl-ca-file"
+                    f"the TLS certificate of Kafka at {address} is not trusted ({error.verify_message}); "
+                    "see --ssl-ca-file"
                 ) from None
             except ConnectionRefusedError:
                 cause = "connection refused"

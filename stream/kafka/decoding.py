@@ -1,7 +1,9 @@
 """Kafka messages to columns. A bad message is set aside with its offset, and never stops the rest."""
 
+import bisect
 import struct
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -11,7 +13,7 @@ import pyarrow as pa
 
 from tickcov.estimators.arrays import Ints
 from tickcov.stream.errors import TickcovError
-from tickcov.stream.kafka.arrow_size import decoded_bytes
+from tickcov.stream.kafka.arrow_messages import ARROW_START, read_arrow_message, to_arrow_message
 from tickcov.stream.kafka.options import FeedOptions
 from tickcov.stream.quotes.batch import QuoteBatch, concatenated
 from tickcov.stream.quotes.table import COLUMNS, TableReader
@@ -19,7 +21,6 @@ from tickcov.stream.quotes.times import TimeReader
 from tickcov.stream.quotes.values import NumberReader
 
 MAX_JSON_BYTES, MAX_ARROW_BYTES = 1 << 16, 1 << 26
-_ARROW_START = b"\xff\xff\xff\xff"
 _REASONS = {"ts": "bad-timestamp", "symbol": "bad-symbol", "bid": "malformed", "ask": "malformed"}
 _UNREADABLE = (
     msgspec.MsgspecError,
@@ -32,6 +33,7 @@ _UNREADABLE = (
     IndexError,
 )
 _NO_QUOTES = QuoteBatch(np.empty(0, np.int64), np.empty(0, np.int32), np.empty(0), np.empty(0), ())
+NO_QUOTES_MESSAGE = to_arrow_message(_NO_QUOTES)
 
 
 class Fault(NamedTuple):
@@ -57,11 +59,28 @@ def joined(pieces: Sequence[Decoded]) -> Decoded:
     return Decoded(batch, offsets, [fault for piece in pieces for fault in piece.faults])
 
 
-def to_arrow_message(batch: QuoteBatch) -> bytes:
-    table, sink = batch.to_arrow(), pa.BufferOutputStream()
-    with pa.ipc.new_stream(sink, table.schema) as writer:
-        writer.write_table(table)
-    return bytes(sink.getvalue())
+@dataclass
+class Messages:
+    """One partition's messages as columns, taken out of their records while those are still in the cache."""
+
+    values: list[Any] = field(default_factory=list)
+    keys: list[bytes | None] = field(default_factory=list)
+    offsets: list[int] = field(default_factory=list)
+    last: Any = None
+    """The last record."""
+    sent_ms: int = 0
+    """The timestamp of the last record that is more than one of `pack`'s empty reports."""
+
+    def extend(self, records: Sequence[Any]) -> None:
+        self.values += [record.value for record in records]
+        self.keys += [record.key for record in records]
+        self.offsets += [record.offset for record in records]
+        self.last = records[-1]
+        self.sent_ms = next((r.timestamp for r in reversed(records) if r.value != NO_QUOTES_MESSAGE), self.sent_ms)
+
+    def skip_before(self, offset: int) -> None:
+        count = bisect.bisect_left(self.offsets, offset)
+        del self.values[:count], self.keys[:count], self.offsets[:count]
 
 
 class Decoder:
@@ -73,72 +92,72 @@ class Decoder:
         self._json: Any = msgspec.json.Decoder(quote, strict=False).decode
         self._reader = TableReader(TimeReader(unit=feed.time_unit), NumberReader("."))
 
-    def decode(self, records: Sequence[Any]) -> Decoded:
-        values = [record.value for record in records]
+    def decode(self, messages: Messages) -> Decoded:
         try:
-            if max(map(len, values)) <= MAX_JSON_BYTES:
-                return self._from_json(list(map(self._json, values)), records)
+            if max(map(len, messages.values)) <= MAX_JSON_BYTES:
+                return self._from_json(list(map(self._json, messages.values)), messages.keys, messages.offsets)
         except (TypeError, *_UNREADABLE):
             pass
-        faults, sound = [], []
-        for record in records:
-            if isinstance(content := self._one(record), Fault):
+        faults, sound, pieces = [], [], []
+        for value, key, offset in zip(messages.values, messages.keys, messages.offsets, strict=True):
+            if isinstance(content := self._one(value or b"", offset), Fault):
                 faults.append(content)
             else:
-                sound.append((content, record))
-        pieces = [Decoded(_NO_QUOTES, _NO_QUOTES.ts_ns, faults)]
-        for schema, run in groupby(sound, lambda pair: getattr(pair[0], "schema", None)):
-            contents, owners = zip(*run, strict=True)
-            pieces.append((self._from_json if schema is None else self._from_arrow)(contents, owners))
-        whole = joined(pieces if faults or not sound else pieces[1:])
-        return whole._replace(faults=sorted(whole.faults))
+                sound.append((content, key, offset))
+        for schema, run in groupby(sound, lambda entry: getattr(entry[0], "schema", None)):
+            contents, keys, offsets = zip(*run, strict=True)
+            pieces.append(
+                self._from_json(contents, keys, offsets) if schema is None else self._from_arrow(contents, offsets)
+            )
+        whole = joined(pieces)
+        return whole._replace(faults=sorted(whole.faults + faults))
 
-    def _one(self, record: Any) -> Any:
-        """A JSON quote, an Arrow table or a fault."""
-        value = record.value or b""
+    def _one(self, value: bytes, offset: int) -> Any:
+        """A JSON quote, an Arrow batch or a fault."""
         try:
-            if not value.startswith(_ARROW_START):
+            if not value.startswith(ARROW_START):
                 if len(value) > MAX_JSON_BYTES:
-                    return Fault(record.offset, "oversized", f"a JSON quote has {MAX_JSON_BYTES} bytes at most")
+                    return Fault(offset, "oversized", f"a JSON quote has {MAX_JSON_BYTES} bytes at most")
                 return self._json(value.removeprefix(b"\xef\xbb\xbf"))
-            if decoded_bytes(value) > MAX_ARROW_BYTES:
-                return Fault(record.offset, "oversized", f"an Arrow message expands to {MAX_ARROW_BYTES} bytes at most")
-            table = pa.ipc.open_stream(value).read_all()
-            names = table.column_names
-            if tuple(names) != COLUMNS:
-                own = self._names.values() if set(names) >= set(self._names.values()) else COLUMNS
-                if missing := [name for name in own if names.count(name) != 1]:
-                    return Fault(record.offset, "malformed", f"needs one column {missing[0]}", len(table))
-                table = table.select(list(own)).rename_columns(COLUMNS)
-            table.validate(full=True)
+            if (batch := read_arrow_message(value, MAX_ARROW_BYTES)) is None:
+                return Fault(offset, "oversized", f"an Arrow message expands to {MAX_ARROW_BYTES} bytes at most")
+            batch.validate(full=True)
         except _UNREADABLE as error:
-            return Fault(record.offset, "malformed", str(error)[:200])
-        return table
+            return Fault(offset, "malformed", str(error)[:200])
+        return batch
 
-    def _from_json(self, quotes: Sequence[Any], records: Sequence[Any]) -> Decoded:
+    def _from_json(self, quotes: Sequence[Any], keys: Sequence[bytes | None], offsets: Sequence[int]) -> Decoded:
         times, symbols = [quote.ts for quote in quotes], [quote.symbol for quote in quotes]
-        if None in symbols:
-            symbols = [s if s is not None else r.key for s, r in zip(symbols, records, strict=True)]
+        if not all(symbols):
+            symbols = [key if symbol is None else symbol for symbol, key in zip(symbols, keys, strict=True)]
         try:
             ts = pa.array(times)
         except (pa.ArrowException, OverflowError):  # Numbers and strings, mixed.
             ts = pa.array(list(map(str, times)))
         bid, ask = ([quote.bid for quote in quotes], [quote.ask for quote in quotes])
         columns = ts, pa.array(symbols, pa.binary()), pa.array(bid, pa.float64()), pa.array(ask, pa.float64())
-        return self._converted(pa.table(columns, names=COLUMNS), np.array([r.offset for r in records], np.int64))
+        consecutive = offsets[-1] - offsets[0] + 1 == len(offsets)
+        numbers = np.arange(offsets[0], offsets[-1] + 1) if consecutive else np.array(offsets)
+        return self._converted(pa.table(columns, names=COLUMNS), numbers)
 
-    def _from_arrow(self, tables: Sequence[pa.Table], records: Sequence[Any]) -> Decoded:
+    def _from_arrow(self, batches: Sequence[pa.RecordBatch], offsets: Sequence[int]) -> Decoded:
+        """The batches share one schema."""
         try:
-            table = pa.concat_tables(tables)
+            table, own = pa.Table.from_batches(batches), list(self._names.values())
+            if set(own) <= set(table.column_names):
+                table = table.select(own).rename_columns(COLUMNS)
+            if missing := [name for name in COLUMNS if table.column_names.count(name) != 1]:
+                raise TickcovError(f"it needs one column {self._names[missing[0]]}")
+            table = table.select(COLUMNS)
             if pa.types.is_timestamp(kind := table["ts"].type):  # As in JSON, these count from the epoch.
                 table = table.set_column(0, "ts", table["ts"].cast(pa.timestamp(kind.unit, "UTC")))
-            offsets = np.repeat([record.offset for record in records], [len(one) for one in tables])
-            return self._converted(table, offsets)
-        except _UNREADABLE as error:
-            if len(tables) > 1:
-                return joined([self._from_arrow([t], [r]) for t, r in zip(tables, records, strict=True)])
-            fault = Fault(records[0].offset, "malformed", str(error)[:200], len(tables[0]))
-            return Decoded(_NO_QUOTES, _NO_QUOTES.ts_ns, [fault])
+            return self._converted(table, np.repeat(offsets, [len(batch) for batch in batches]))
+        except (KeyError, *_UNREADABLE) as error:
+            if len(batches) > 1:
+                return joined([self._from_arrow([b], [offset]) for b, offset in zip(batches, offsets, strict=True)])
+            return Decoded(
+                _NO_QUOTES, _NO_QUOTES.ts_ns, [Fault(offsets[0], "malformed", str(error)[:200], len(batches[0]))]
+            )
 
     def _converted(self, table: pa.Table, offsets: Ints) -> Decoded:
         converted, faults = self._reader.read(table), []

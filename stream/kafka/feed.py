@@ -3,14 +3,13 @@
 import asyncio
 import time
 from collections.abc import Callable, Iterable
-from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from tickcov.estimators.arrays import NS_PER_S
 from tickcov.stream.errors import TickcovError
 from tickcov.stream.kafka.broker import REQUEST_TIMEOUT_S, Admin
-from tickcov.stream.kafka.decoding import Decoder
+from tickcov.stream.kafka.decoding import Decoder, Messages
 from tickcov.stream.kafka.lanes import Lane
 
 PACK_HEADER = "tickcov-pack"
@@ -18,20 +17,18 @@ PACK_HEADER = "tickcov-pack"
 _STALE_REPORT_S = 15
 _LIVE_WITHIN_NS = 300 * NS_PER_S
 _MOST_WAITING_QUOTES = 2_000_000
-_POLL_RECORDS, _TURN_RECORDS, _TURN_BYTES = 1000, 20_000, 1 << 23
+_POLL_RECORDS, _TURN_RECORDS, _TURN_BYTES = 500, 40_000, 1 << 24
 
 
-async def poll(
-    consumer: AIOKafkaConsumer, partitions: Iterable[TopicPartition] = ()
-) -> dict[TopicPartition, list[Any]]:
+async def poll(consumer: AIOKafkaConsumer, partitions: Iterable[TopicPartition] = ()) -> dict[TopicPartition, Messages]:
     """Enough messages to be worth a pass through the engine, or else all that are ready."""
-    found: dict[TopicPartition, list[Any]] = {}
+    found: dict[TopicPartition, Messages] = {}
     count = size = 0
     while count < _TURN_RECORDS and size < _TURN_BYTES:
         await asyncio.sleep(0)  # With data in its buffer, getmany would never let the fetcher run.
         fetched = await consumer.getmany(*partitions, timeout_ms=0 if count else 100, max_records=_POLL_RECORDS)
         for partition, records in fetched.items():
-            found.setdefault(partition, []).extend(records)
+            found.setdefault(partition, Messages()).extend(records)
             count, size = count + len(records), size + len(records) * records[0].serialized_value_size
         if not fetched:
             break
@@ -87,7 +84,8 @@ class Feed:
                 if not skip_lost:
                     raise TickcovError(
                         f"{lost_range(partition, lane.fetched, firsts[partition])}, which had not been read. "
-                        "Replay those sessions from files, or give --skip-lost to go on with the session flagged incomplete"
+                        "Replay those sessions from files, or give --skip-lost "
+                        "to go on with the session flagged incomplete"
                     )
                 lane.fetched = firsts[partition]
                 skipped.append(partition.partition)
@@ -111,12 +109,12 @@ class Feed:
             and not (self.fixed_ends and lane.fetched >= self.ends[number])
         ]
         fetched = await poll(self._consumer, hungry) if hungry else await asyncio.sleep(0.001, {})
-        for partition, records in fetched.items():
-            self._add(partition.partition, records)
+        for partition, messages in fetched.items():
+            self._add(partition.partition, messages)
         for partition in hungry:  # Markers of transactions move the position without any message.
             self.lanes[partition.partition].fetched = await self._consumer.position(partition)
         self._judge(None)
-        return sum(map(len, fetched.values()))
+        return sum(len(messages.values) for messages in fetched.values())
 
     async def refresh(self, skip_lost: bool) -> None:
         """Asks the broker what there is. Only its answer makes a partition idle, so an outage cannot."""
@@ -144,15 +142,12 @@ class Feed:
         short = (number for number, lane in self.lanes.items() if lane.progress_ns < close_ns)
         return all(self.reports.get(number, (-1, 0))[1] >= self._due[1] for number in short)
 
-    def _add(self, number: int, records: list[Any]) -> None:
-        lane, last, decoded = self.lanes[number], records[-1], self._decoder.decode(records)
+    def _add(self, number: int, messages: Messages) -> None:
+        lane, last, decoded = self.lanes[number], messages.last, self._decoder.decode(messages)
         lane.add(decoded, self._now_ns())
         lane.quiet_s, self._heard[number] = 0, time.monotonic()
         if decoded.batch.size:
-            self._quotes_sent = max(
-                self._quotes_sent,
-                next(r.timestamp for r in reversed(records) if r.offset == decoded.offsets[-1]) / 1000,
-            )
+            self._quotes_sent = max(self._quotes_sent, messages.sent_ms / 1000)
             recent = self._now_ns() - lane.newest_ns < 86_400 * NS_PER_S
             self.live = recent and abs(last.timestamp * 1_000_000 - lane.newest_ns) < _LIVE_WITHIN_NS
         if (report := dict(last.headers).get(PACK_HEADER)) is not None and report.lstrip(b"-").isdigit():

@@ -5,15 +5,15 @@ import time
 from collections.abc import Iterator
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 
 from tickcov.stream.calendar import DAY_NS
 from tickcov.stream.errors import TickcovError
+from tickcov.stream.kafka.arrow_messages import to_arrow_message
 from tickcov.stream.kafka.broker import REQUEST_TIMEOUT_S, Admin, Broker, log
-from tickcov.stream.kafka.decoding import Decoded, Decoder, joined, to_arrow_message
+from tickcov.stream.kafka.decoding import Decoded, Decoder, Messages, joined
 from tickcov.stream.kafka.feed import PACK_HEADER, lost_range, poll
 from tickcov.stream.kafka.options import FeedOptions
 from tickcov.stream.kafka.produce import ARROW_QUOTES
@@ -69,8 +69,8 @@ class Packer:
             await self._follow_assignment(consumer, admin)
             deadline, before = time.monotonic() + _COMMIT_S, self.quotes
             while time.monotonic() < deadline and self.quotes - before < _MOST_QUOTES:
-                for partition, records in (await poll(consumer)).items():
-                    await self._take(consumer, partition, records)
+                for partition, messages in (await poll(consumer)).items():
+                    await self._take(consumer, partition, messages)
             asked, stamp_ms = time.monotonic(), time.time_ns() // 1_000_000
             due = [p for p, c in self._claims.items() if c.decoded or finished or asked - c.reported >= _REPORT_S]
             async with asyncio.timeout(2 * REQUEST_TIMEOUT_S):
@@ -109,16 +109,15 @@ class Packer:
     async def _drop(self, partition: TopicPartition) -> None:
         await self._claims.pop(partition).resources.aclose()
 
-    async def _take(self, consumer: AIOKafkaConsumer, partition: TopicPartition, records: list[Any]) -> None:
+    async def _take(self, consumer: AIOKafkaConsumer, partition: TopicPartition, messages: Messages) -> None:
         if (claim := self._claims.get(partition)) is None:
             return  # Its claim will seek back.
-        if records[0].offset > claim.position:
+        if messages.offsets[0] > claim.position:
             _check_kept(partition, claim.position, (await consumer.beginning_offsets([partition]))[partition])
-        elif records[0].offset < claim.position:  # A rebalance went back to the last commit.
-            records = [record for record in records if record.offset >= claim.position]
-        if records:
-            claim.decoded.append(self._decoder.decode(records))
-            claim.position, claim.heard = records[-1].offset + 1, time.monotonic()
+        messages.skip_before(claim.position)  # A rebalance may have gone back to the last commit.
+        if messages.offsets:
+            claim.decoded.append(self._decoder.decode(messages))
+            claim.position, claim.heard = messages.offsets[-1] + 1, time.monotonic()
             self.quotes += claim.decoded[-1].batch.size
 
     async def _commit(

@@ -14,8 +14,8 @@ from aiokafka.partitioner import DefaultPartitioner
 
 from tickcov.estimators.arrays import Floats
 from tickcov.stream.files.pacing import paced
+from tickcov.stream.kafka.arrow_messages import to_arrow_message
 from tickcov.stream.kafka.broker import OUTAGE, REQUEST_TIMEOUT_S, Broker, log
-from tickcov.stream.kafka.decoding import to_arrow_message
 from tickcov.stream.kafka.options import ProduceOptions
 from tickcov.stream.kafka.supervisor import unreachable
 from tickcov.stream.quotes.batch import QuoteBatch

@@ -29,6 +29,7 @@ from tickcov.stream.monitor.watch import Watch
 from tickcov.stream.store.writer import StoreWriter
 
 _REFRESH_S, _FLUSH_S, _MOST_UNSENT = 0.5, 1.0, 2000
+_WORTH_A_THREAD = 100_000
 
 
 @dataclass(frozen=True)
@@ -95,11 +96,10 @@ class Service:
         await self._resume(position)
         feed = self._feed
         while not stop.is_set():
-            self._watch.count_messages(await feed.fetch())
+            await self._ingest()
             if time.monotonic() - self._refreshed >= _REFRESH_S:
                 await self._refresh()
             finishing = feed.fixed_ends and feed.at_end and all(lane.caught_up for lane in feed.lanes.values())
-            self._ingest()
             if self._is_due(finishing):
                 await self._refresh()  # The verdict must rest on what the topic holds now.
                 if self._is_due(finishing):
@@ -167,9 +167,22 @@ class Service:
             bound_ns = next(islice(self._pipeline.calendar.starting(opened.session.label), 2, None)).hours.close_ns
         return min(bound_ns, frontier_ns(lanes), min(lane.waiting_ns for lane in lanes) + DAY_NS)
 
-    def _ingest(self) -> None:
-        if (released := release(self._feed.lanes, self._release_bound())) is not None:
-            receipt = self._intake.push(released.batch)
+    async def _ingest(self) -> None:
+        """Hands on what is due and fetches more: side by side, if there is enough to be worth a thread."""
+        lanes, released, receipt = self._feed.lanes, release(self._feed.lanes, self._release_bound()), None
+        if released is not None and released.batch.size >= _WORTH_A_THREAD:
+            pushing = asyncio.ensure_future(asyncio.to_thread(self._intake.push, released.batch))
+            try:
+                self._watch.count_messages(await self._feed.fetch())
+            finally:
+                receipt = await asyncio.shield(pushing)
+        elif released is None:
+            self._watch.count_messages(await self._feed.fetch())
+        self._watch.feed["complete_ns"] = min(
+            frontier_ns(lanes.values()), *(lane.waiting_ns for lane in lanes.values())
+        )
+        if released is not None:
+            receipt = receipt or self._intake.push(released.batch)
             self._reject_refused(released, receipt)
             for number in list(self._after_gap):
                 if len(times := released.batch.ts_ns[released.partitions == number]):

@@ -70,11 +70,13 @@ class Alerts:
         silences |= {
             s: (row.silent_s, (snapshot.elapsed_s - row.silent_s) / row.quotes) for s, row in snapshot.by_symbol.items()
         }
+        # In a backlog, one symbol's quotes may simply not have been read as far as another's.
+        unread_s = max(snapshot.as_of_ns - feed.get("complete_ns", snapshot.as_of_ns), 0) / NS_PER_S
         for symbol, (silent_s, spacing_s) in silences.items():
             # A few quotes say little of how often a symbol usually quotes.
             few = symbol in snapshot.by_symbol and snapshot.by_symbol[symbol].quotes < 10
             limit_s = max(options.alert_stale_s, _USUAL_SPACINGS * spacing_s, 1800 * few)
-            yield "stale", symbol, silent_s / limit_s, f"no quote for {silent_s / 60:.0f} minutes"
+            yield "stale", symbol, (silent_s - unread_s) / limit_s, f"no quote for {silent_s / 60:.0f} minutes"
         quotes, rejected = feed["quotes"] - self._totals["quotes"], feed["rejected"] - self._totals["rejected"] + faulty
         self._totals = Counter(feed)
         level = rejected / max(options.alert_rejected * quotes, _FEWEST_REJECTIONS)

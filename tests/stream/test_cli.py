@@ -151,7 +151,10 @@ def test_help_and_show_import_neither_numba_nor_pandas(store):
 
 
 def test_estimators_never_import_the_stream():
-    code = "import pkgutil, sys, tickcov.estimators as e\nfor m in pkgutil.walk_packages(e.__path__, 'tickcov.estimators.'): __import__(m.name)\nprint(*sys.modules)"
+    code = (
+        "import pkgutil, sys, tickcov.estimators as e\n"
+        "for m in pkgutil.walk_packages(e.__path__, 'tickcov.estimators.'): __import__(m.name)\nprint(*sys.modules)"
+    )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "tickcov.estimators.measures.kernel" in loaded
     assert not [name for name in loaded if name.startswith(("tickcov.stream", "aiokafka", "pyarrow"))]

@@ -27,8 +27,8 @@ def test_bad_rows_are_counted_and_reported_by_file_and_line(cli, store):
     Path("q.csv").write_text("\n".join(lines) + "\n")
     report = cli("replay", "q.csv", "--store", store).err
     assert (
-        "q.csv: skipped 5 bad rows (line 12: ts is 'soon'; line 13: bid is 'oops'; line 14: malformed; line 15: symbol is ''"
-        in report
+        "q.csv: skipped 5 bad rows (line 12: ts is 'soon'; line 13: bid is 'oops'; line 14: malformed; "
+        "line 15: symbol is ''" in report
     )
     assert stored(store) == [result(QUOTES)]
 

@@ -49,7 +49,7 @@ def test_history_produced_slowly_is_not_closed_by_the_pauses(live):
 
 def test_three_days_of_backlog_with_one_partition_far_behind_equal_file_replay(live, monkeypatch):
     monkeypatch.setattr("tickcov.stream.kafka.feed._MOST_WAITING_QUOTES", 3000)
-    monkeypatch.setattr("tickcov.stream.kafka.feed._TURN_RECORDS", 1000)
+    monkeypatch.setattr("tickcov.stream.kafka.feed._TURN_RECORDS", 500)
     quotes = days(WEEK, quotes=[12_000, 100, 100])
     live.send(as_json(quotes, HOMES))
     live.drain("--grace-s", 0.001)
