@@ -50,7 +50,7 @@ def test_commands_options_and_links_exist(page):
         known[name].make_context(name, arguments)
     flags = {flag for command in known.values() for option in command.params for flag in option.opts}
     assert set(re.findall(r"`(--[a-z-]+)", text)) <= flags | {"--help", "--sasl-port"}
-    assert all((page.parent / target).exists() for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text))
+    assert all((page.parent / target).exists() for target in re.findall(r"\]\((?!https:)([^)#]+)[^)]*\)", text))
 
 
 def test_every_method_and_option_is_in_the_manual():

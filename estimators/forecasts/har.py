@@ -45,7 +45,7 @@ class PooledHar:
         if len(self._recent) == LAGS[-1]:
             self._rows += 1
             deviation: Floats = np.vstack([_regressors(self._recent, self._errors), values]) - self._means
-            self._means = (self._means + deviation / self._rows).astype(np.float64)
+            self._means = self._means + deviation / self._rows
             self._products += deviation @ deviation.T * (1 - 1 / self._rows)
         self._recent.appendleft(values)
         self._errors = 0.0 if errors is None else errors
@@ -73,8 +73,7 @@ class PooledHar:
         return variances
 
     def _slopes(self) -> Floats:
-        slopes: Floats = np.linalg.lstsq(self._products[:-1, :-1], self._products[:-1, -1], rcond=1e-12)[0]
-        return slopes
+        return np.linalg.lstsq(self._products[:-1, :-1], self._products[:-1, -1], rcond=1e-12)[0].astype(np.float64)
 
 
 def _regressors(recent: deque[Floats], errors: Floats | float) -> Floats:

@@ -110,7 +110,8 @@ def dask_client(workers: int | None, scheduler: str | None) -> Iterator[Any]:
         "n_workers": workers,
         "threads_per_worker": 1,
         "host": "127.0.0.1",
-        "dashboard_address": None,
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
         "memory_limit": 0,
     }
     try:

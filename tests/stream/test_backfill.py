@@ -30,7 +30,7 @@ def test_an_interrupted_backfill_resumes_and_equals_a_serial_replay(cli, quotes,
 
 
 def test_a_killed_worker_changes_nothing(quotes, store):
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         arguments = "replay", quotes, "--store", store, "--scheduler", cluster.scheduler_address
         with subprocess.Popen([*TICKCOV, *arguments]) as replay:
             wait_for(lambda: list(store.glob("sessions/*")), 120, pause=0.01)

@@ -147,7 +147,8 @@ def test_help_and_show_import_neither_numba_nor_pandas(store):
         done = subprocess.run(
             [sys.executable, "-X", "importtime", *TICKCOV[1:], *arguments], capture_output=True, text=True, check=True
         )
-        assert not {line.split()[-1] for line in done.stderr.splitlines()} & {"numba", "pandas"}
+        # The log also lists failed attempts, so look for what only a real import brings in.
+        assert not {line.split()[-1] for line in done.stderr.splitlines()} & {"numba", "pandas.core"}
 
 
 def test_estimators_never_import_the_stream():

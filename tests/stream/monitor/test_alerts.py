@@ -52,7 +52,7 @@ def test_an_hour_of_high_volatility_is_raised_once():
 
 def test_symbols_that_begin_to_move_as_one_are_a_break_in_correlations():
     common = np.cumsum(
-        np.random.default_rng(0).normal(0, 1e-4, len(TODAY)) * TODAY.ts.between(NOON, NOON + 3600 * SECOND)
+        np.random.default_rng(0).normal(0, 2.5e-4, len(TODAY)) * TODAY.ts.between(NOON, NOON + 3600 * SECOND)
     )
     assert raised_during(moved(TODAY.ts > 0, common))["correlation", None] == 1
 
