@@ -39,7 +39,10 @@ def command(*models: type[Options], name: str | None = None) -> Callable[[Callab
         fields = {key: field for model in models for key, field in model.model_fields.items()}
         config = click.Option(["--config"], envvar="TICKCOV_CONFIG", metavar="PATH", help="A TOML file of options.")
         params = [*arguments, *(_option(key, field) for key, field in fields.items()), config]
-        return click.Command(name or function.__name__, callback=call, params=params, help=function.__doc__)
+        text = function.__doc__ or ""
+        return click.Command(
+            name or function.__name__, callback=call, params=params, help=text, short_help=text.partition("\n")[0]
+        )
 
     return decorate
 

@@ -68,7 +68,7 @@ def _table(sheet: Sheet) -> Iterator[tuple[str, Action]]:
     rows = zip(sheet.symbols(columns["symbol"]), sheet.dates(columns["date"]), splits, dividends.tolist(), strict=True)
     for row, (symbol, ex_date, split, dividend) in enumerate(rows):
         match = re.fullmatch(
-            r"(\d+\.?\d*)(?:\s*(?::|/|-?for-?)\s*(\d+\.?\d*))?", split.lower().replace(",", ".") or "1"
+            r"(\d+\.?\d*(?:e[+-]?\d\d?)?)(?:\s*(?::|/|-?for-?)\s*(\d+\.?\d*))?", split.lower().replace(",", ".") or "1"
         )
         if match is None or float(match[2] or 1) == 0 or dividend < 0:
             raise TickcovError(

@@ -69,6 +69,7 @@ class NumberReader:
 
     def _from_text(self, text: pa.Array) -> tuple[Floats, Mask | None]:
         text = pc.replace_substring_regex(text, r"^[$€£¥]\s*|\s*[$€£¥]$", "")
+        text = pc.replace_substring(text, "\u2212", "-")
         self.settle(text)
         mark, other = (",", ".") if self.decimal == "," else (".", ",")
         separator = f"[{other}'\u2019 \u00a0\u202f]"

@@ -64,6 +64,7 @@ def test_import_reads_what_spreadsheets_save(cli, store, csv):
     ("spoil", "cause"),
     [
         (lambda m, r: (m.drop(columns="A_C"), r), "m.csv: has no column A_C"),
+        (lambda m, r: (m.drop(columns="C_C"), r), "m.csv: has covariances of C, but no column C_C"),
         (lambda m, r: (m, r.drop(columns="C")), "r.csv: has no column C"),
         (lambda m, r: (m, r.set_index("date").mul(100).reset_index()), "percentages"),
         (lambda m, r: (m.set_index("date").mul(252).reset_index(), r), "not annualised"),
@@ -121,26 +122,17 @@ def test_the_backtest_equals_a_plain_walk_forward(cli, store):
         assert summary.frobenius_rmse[name] == pytest.approx(np.sqrt(np.mean(errors)))
 
 
+def backtest_ewma(cli, store, *options):
+    return cli("backtest", "--store", store, "--out", "out", "--forecast", "ewma", *options)
+
+
 def test_the_backtest_holds_what_the_live_engine_published(cli, store):
     quotes = days(SESSIONS[:30], symbols="ABCD")
     quotes = quotes[(quotes.symbol != "D") | (quotes.ts < quotes.ts.median())]
     live = results(
         quotes, store, measure="kernel", forecast="ewma", portfolio="target-return", long_only=True, turnover_cost=1e-4
     )
-    cli(
-        "backtest",
-        "--store",
-        store,
-        "--out",
-        "out",
-        "--forecast",
-        "ewma",
-        "--portfolio",
-        "target-return",
-        "--long-only",
-        "--turnover-cost",
-        1e-4,
-    )
+    backtest_ewma(cli, store, "--portfolio", "target-return", "--long-only", "--turnover-cost", 1e-4)
     weights = pd.read_csv("out/weights.csv").query("strategy == 'kernel/ewma/target-return'")
     published = {str(r.weights.for_session): r.weights.weights for r in live}
     assert weights.for_session.nunique() == 23
@@ -161,19 +153,7 @@ def test_the_report_opens_with_the_answer_and_draws_every_chart_without_a_networ
     symbols = ["<img src=x onerror=alert(1)>", "</script>", "MKT"]
     results(days(SESSIONS[:45], symbols=symbols), store, measure="rc:1m,rc:5m,rc:30m")
     portfolios = "min-variance,min-tracking-error,utility"
-    printed = cli(
-        "backtest",
-        "--store",
-        store,
-        "--out",
-        "out",
-        "--forecast",
-        "ewma",
-        "--portfolio",
-        portfolios,
-        "--benchmark",
-        "MKT",
-    ).out
+    printed = backtest_ewma(cli, store, "--portfolio", portfolios, "--benchmark", "MKT").out
     requests = []
     page.on("request", lambda request: requests.append(request.url))
     page.goto(Path("out/report.html").absolute().as_uri())

@@ -2,8 +2,8 @@
 const sorting = {};
 const latest = {};
 
-export const percent = (value, digits = 1) => (value == null || Number.isNaN(value) ? "–" : `${(100 * value).toFixed(digits)}%`);
-export const signed = (value) => (value > 0 ? "+" : "") + percent(value);
+export const percent = (value, digits = 1) => (value == null || Number.isNaN(value) ? "–" : `${(+(100 * value).toFixed(digits)).toFixed(digits)}%`); // Twice, so never "-0.0".
+export const signed = (value) => (value >= 0.0005 ? "+" : "") + percent(value);
 export const count = (value) => (value == null ? "–" : Math.round(value).toLocaleString("en-US"));
 
 export function element(tag, content = [], className = "") {

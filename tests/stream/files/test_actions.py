@@ -16,7 +16,7 @@ QUOTES = days(WEEK[:3])
 @pytest.mark.parametrize(
     ("name", "content"),
     [
-        ("a.csv", f"date,symbol,split,dividend\n{WEEK[2]},BBB,2,\n".encode()),
+        ("a.csv", f"date,symbol,split,dividend\n{WEEK[2]},BBB,2.00E+00,\n".encode()),
         ("a.csv", "Actions\r\n\r\nTicker;Ex-Date;Split\r\nBBB;06.03.2024;2:1\r\n".encode("utf-16")),
         ("bbb.csv", b"19980102,0.9,0.5,1\n20240305,0.9,0.5,80\n20501231,0.9,1,0\n"),
     ],
