@@ -93,7 +93,7 @@ class Broker:
 
     def consumer(self, **settings: Any) -> contextlib.AbstractAsyncContextManager[AIOKafkaConsumer]:
         safe = {"enable_auto_commit": False, "auto_offset_reset": "none", "isolation_level": "read_committed"}
-        fast = {"fetch_max_wait_ms": 100, "max_partition_fetch_bytes": 1 << 22, "fetch_max_bytes": 1 << 25}
+        fast = {"fetch_max_wait_ms": 25, "max_partition_fetch_bytes": 1 << 22, "fetch_max_bytes": 1 << 25}
         client = AIOKafkaConsumer(**self._shared, **(safe | fast | settings))
         return _started(client, client.stop)
 

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
@@ -43,13 +44,12 @@ class Feed:
     def __init__(
         self, consumer: AIOKafkaConsumer, admin: Admin, topic: str, decoder: Decoder, now_ns: Callable[[], int]
     ) -> None:
-        self._consumer, self._admin, self._topic, self._decoder, self._now_ns = (
-            consumer,
-            admin,
-            topic,
-            decoder,
-            now_ns,
-        )
+        self._consumer, self._admin, self._topic = consumer, admin, topic
+        self._decoder, self._now_ns = decoder, now_ns
+        # aiokafka has no setting for this: it stops fetching for 0.1 s whenever one partition's records are left
+        # unread, as those of a lane that runs ahead are. Should the attribute go, only speed is lost.
+        with suppress(AttributeError):
+            consumer._fetcher._prefetch_backoff = 0
         self.lanes: dict[int, Lane] = {}
         self.ends: dict[int, int] = {}
         self.live = False
