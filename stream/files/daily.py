@@ -99,11 +99,10 @@ def _entries(
     symbols, entries = sorted(chosen or found.values()), {}
     if not symbols:
         raise TickcovError(f"{matrices.path}: has no column of variances, such as IBM_IBM")
-    for name in () if chosen else returns.columns:
-        if _key(name) not in found and any(
-            f"{a}_{_key(name)}" in by_key or f"{_key(name)}_{a}" in by_key for a in found
-        ):
-            raise TickcovError(f"{matrices.path}: has covariances of {name}, but no column {name}_{name}")
+    for symbol in () if chosen else returns.columns:
+        b = _key(symbol)
+        if b not in found and any(f"{a}_{b}" in by_key or f"{b}_{a}" in by_key for a in found):
+            raise TickcovError(f"{matrices.path}: has covariances of {symbol}, but no column {symbol}_{symbol}")
     for i, a in enumerate(map(_key, symbols)):
         for j, b in enumerate(map(_key, symbols[: i + 1])):
             if (name := by_key.get(f"{b}_{a}") or by_key.get(f"{a}_{b}")) is None:
