@@ -8,6 +8,7 @@ from contextlib import suppress
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from tickcov.estimators.arrays import NS_PER_S
+from tickcov.stream.calendar import DAY_NS
 from tickcov.stream.errors import TickcovError
 from tickcov.stream.kafka.broker import REQUEST_TIMEOUT_S, Admin
 from tickcov.stream.kafka.decoding import Decoder, Messages
@@ -148,7 +149,7 @@ class Feed:
         lane.quiet_s, self._heard[number] = 0, time.monotonic()
         if decoded.batch.size:
             self._quotes_sent = max(self._quotes_sent, messages.sent_ms / 1000)
-            recent = self._now_ns() - lane.newest_ns < 86_400 * NS_PER_S
+            recent = self._now_ns() - lane.newest_ns < DAY_NS
             self.live = recent and abs(last.timestamp * 1_000_000 - lane.newest_ns) < _LIVE_WITHIN_NS
         if (report := dict(last.headers).get(PACK_HEADER)) is not None and report.lstrip(b"-").isdigit():
             self.packed, self.reports[number] = True, (int(report), last.timestamp / 1000)
