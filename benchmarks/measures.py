@@ -21,6 +21,9 @@ _NOISE = {
     "quotes up to 30 s late": {"lag_s": 30},
     "5-cent grid": {"price_step": 0.05},
     "10-cent grid": {"price_step": 0.1},
+    "5-cent grid, sticky quotes": {"price_step": 0.05, "stickiness": 0.4},
+    "5-cent grid, the AR(1) noise": {"price_step": 0.05, "noise": 3e-4, "noise_persistence": 0.8},
+    "2-cent grid, 2 bp AR(1) at 0.9": {"price_step": 0.02, "noise": 2e-4, "noise_persistence": 0.9},
 }
 
 

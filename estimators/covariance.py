@@ -35,17 +35,20 @@ def is_semidefinite(covariance: Floats) -> bool:
     return bool((np.diag(covariance) >= 0).all()) and eigenvalues_exceed(split(covariance)[1], -_ROUNDING)
 
 
-def repaired(covariance: Floats) -> Estimate:
+def repaired(covariance: Floats, floors: Floats | float = 0.0) -> Estimate:
     """As it is if positive semi-definite; otherwise with the nearest valid correlations.
 
-    Variances are kept, and the flag gives the largest change to a correlation.
+    Variances are kept, and the flag gives the largest change to a correlation. `floors` are the
+    shares of each variance that must stay the symbol's own, which makes the result definite.
     """
-    if is_semidefinite(covariance):
+    variances = np.diag(covariance)
+    shared = covariance - np.diag(floors * variances) if np.any(floors) else covariance
+    if is_semidefinite(shared):
         return Estimate(covariance)
-    correlation = split(covariance)[1]
-    nearest = nearest_correlation(correlation)
-    change = np.abs(nearest - correlation).max()
-    return Estimate(join(np.diag(covariance), nearest), (f"repaired:{change:.3g}",))
+    nearest = join(np.diag(shared), nearest_correlation(split(shared)[1]))
+    np.fill_diagonal(nearest, variances)
+    change = np.abs(split(nearest)[1] - split(covariance)[1]).max()
+    return Estimate(nearest, (f"repaired:{change:.3g}",))
 
 
 def nearest_correlation(target: Floats) -> Floats:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tickcov.estimators.arrays import Codes, Floats, Ints
+from tickcov.estimators.jit import compiled
 from tickcov.estimators.state.hours import Hours
 
 _SECTORS = 3
@@ -34,6 +35,8 @@ class MarketDesign:
     lag_s: float = 0.0
     """The quietest symbol's quotes follow the factors this late; busier ones less so."""
     price_step: float = 0.01
+    stickiness: float = 0.0
+    """A quote follows the price to another step of the grid only once it is half this share of a step inside."""
     overnight_share: float = 0.2
     """Of the close-to-close variance."""
 
@@ -63,6 +66,7 @@ class Market:
         self._volatility_state: Floats = rng.standard_normal(1 + count)
         self._loadings, self._own_volatility = self._exposure, self._mean_volatility
         self._lag_s, self._last_noise = design.lag_s / np.sqrt(rates), np.zeros(count)
+        self._last_step = np.zeros(count)
 
     def open_session(self, length: float = 1.0) -> Floats:
         """Move through a night. Returns the coming session's true open-to-close covariance.
@@ -110,7 +114,8 @@ class Market:
             seen = np.maximum(when - self._lag_s[symbol] / hours.seconds, 0)
             shared = (factors[(seen * _STEPS).astype(np.int64)] * self._loadings[symbol]).sum(axis=1)
             efficient = self._log_price[symbol] + shared + self._own_volatility[symbol] * own
-            yield SimulatedQuotes(_timestamps(when, hours), symbol, *self._touch(efficient + self._noise(symbol)))
+            bid, ask = self._touch(efficient + self._noise(symbol), symbol)
+            yield SimulatedQuotes(_timestamps(when, hours), symbol, bid, ask)
         own_level += np.sqrt(1 - own_time) * rng.standard_normal(len(own_level))
         self._log_price = self._log_price + self._loadings @ factors[-1] + self._own_volatility * own_level
 
@@ -132,11 +137,22 @@ class Market:
             self._last_noise[i] = noise[rows[-1]]
         return noise
 
-    def _touch(self, log_price: Floats) -> tuple[Floats, Floats]:
+    def _touch(self, log_price: Floats, symbol: Codes) -> tuple[Floats, Floats]:
         """The bid and ask: the steps of the price grid around the noisy price."""
         step = self._design.price_step
-        below = np.maximum(np.floor(np.exp(log_price) / step), 1)
+        steps = np.exp(log_price) / step
+        if self._design.stickiness:
+            _stick(steps, symbol, self._design.stickiness, self._last_step)
+        below = np.maximum(np.floor(steps), 1)
         return np.round(below * step, 10), np.round((below + 1) * step, 10)
+
+
+@compiled
+def _stick(steps: Floats, symbol: Codes, stickiness: float, last: Floats) -> None:
+    for k in range(len(steps)):
+        if abs(steps[k] - last[symbol[k]] - 0.5) >= (1 + stickiness) / 2:
+            last[symbol[k]] = np.floor(steps[k])
+        steps[k] = last[symbol[k]]
 
 
 def _by_symbol(symbol: Codes) -> list[tuple[int, Ints]]:

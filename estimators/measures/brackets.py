@@ -15,7 +15,7 @@ import numpy as np
 
 from tickcov.estimators.arrays import NS_PER_S, Floats, Ints
 from tickcov.estimators.jit import compiled
-from tickcov.estimators.state.day import Day
+from tickcov.estimators.state.day import Day, sampled_prices
 from tickcov.estimators.state.ticks import TickBlock
 
 STEP_S = 2
@@ -38,7 +38,7 @@ def _mark(block: TickBlock, numbers: Ints, open_ns: int, keep: Floats, level: Fl
 
 
 @compiled
-def _spread(marks: Floats, start: Floats, keep: float, way: int) -> None:
+def _spread(marks: Floats, start: Floats, keep: Floats, way: int) -> None:
     """In place: carries values over NaN cells, and smooths from cell to cell."""
     cells = marks.shape[1]
     for row in range(len(marks)):
@@ -46,7 +46,7 @@ def _spread(marks: Floats, start: Floats, keep: float, way: int) -> None:
         for count in range(cells):
             cell = count if way > 0 else cells - 1 - count
             latest = latest if np.isnan(marks[row, cell]) else marks[row, cell]
-            value = keep * value + (1 - keep) * latest
+            value = keep[row] * value + (1 - keep[row]) * latest
             marks[row, cell] = value
 
 
@@ -63,15 +63,25 @@ class Brackets(NamedTuple):
             marks, level = np.full((len(rows), -(-day.seconds // STEP_S) + 1), np.nan), start.copy()
             for block in blocks:
                 _mark(block, day.numbers[rows], day.hours.open_ns, smoothing, level, marks, way)
-            _spread(marks, start, 0.0, way)
+            _spread(marks, start, np.zeros(len(rows)), way)
             sides.append(marks)
         return cls(*sides)
 
-    def widen(self, seconds: float) -> "Brackets":
+    @classmethod
+    def on_the_clock(cls, day: Day, rows: Ints, lead_s: Floats, smoothing_s: Floats) -> "Brackets":
+        """From the price now, and the price `lead_s` later, whenever the ticks came."""
+        behind = sampled_prices(day.grid[rows], STEP_S)
+        ahead = np.repeat(behind[:, -1:], behind.shape[1], axis=1)
+        for row, cells in enumerate(np.ceil(lead_s / STEP_S).astype(np.int64)):
+            ahead[row, :-cells] = behind[row, cells:]
+        return cls(behind, ahead).widen(smoothing_s)
+
+    def widen(self, seconds: float | Floats) -> "Brackets":
         """In place, with an exponential filter in clock time."""
-        if seconds:
-            _spread(self.behind, self.behind[:, 0].copy(), seconds / (seconds + STEP_S), 1)
-            _spread(self.ahead, self.ahead[:, -1].copy(), seconds / (seconds + STEP_S), -1)
+        if np.any(seconds):
+            keep = np.full(len(self.behind), seconds / (seconds + STEP_S))
+            _spread(self.behind, self.behind[:, 0].copy(), keep, 1)
+            _spread(self.ahead, self.ahead[:, -1].copy(), keep, -1)
         return self
 
     def factors(self) -> Iterator[tuple[Floats, Floats]]:

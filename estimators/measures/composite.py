@@ -5,7 +5,9 @@ import numpy as np
 from tickcov.estimators.arrays import Floats, ratio
 from tickcov.estimators.covariance import join, repaired
 from tickcov.estimators.measures.base import Measure
+from tickcov.estimators.measures.borrowing import borrowed
 from tickcov.estimators.measures.brackets import Brackets
+from tickcov.estimators.measures.flicker import flickering
 from tickcov.estimators.measures.off_grid import with_quiet_symbols
 from tickcov.estimators.measures.own_kernel import OwnVariances, own_variances
 from tickcov.estimators.method import Estimate, naming
@@ -14,6 +16,7 @@ from tickcov.estimators.state.day import Day
 _LAGS_S = (0, 2, 4, 8, 16, 32, 64, 128)
 _SIGNIFICANT = 2.0
 _TESTED_SYMBOLS = 40
+_LEAST_FLOOR, _MOST_FLOOR = 1e-8, 0.1
 
 
 class Composite(Measure):
@@ -25,10 +28,17 @@ class Composite(Measure):
 
     def of(self, day: Day) -> Estimate:
         every, rows = own_variances(day.moments), np.flatnonzero(day.active)
+        brackets, flicker = Brackets.of(day, rows, every.smoothing[rows]), flickering(day)
+        every.variance[flicker.measured] = flicker.variance
+        every.standard_error[flicker.measured] = flicker.standard_error
+        every.dependent[flicker.rows], places = True, np.searchsorted(rows, flicker.rows)
+        brackets.behind[places], brackets.ahead[places] = flicker.brackets
         own = OwnVariances._make(column[rows] for column in every)
-        brackets = Brackets.of(day, rows, own.smoothing)
         correlation, errors = _correlations(brackets.widen(_lead_lag_s(brackets, own.variance)), own)
-        core = repaired(join(own.variance, np.clip(correlation, -1, 1)))
+        correlation, errors = borrowed(np.clip(correlation, -1, 1), errors)
+        # No symbol is shown as better hedged by the others than the best of its correlations can tell.
+        floors = (errors / 2 + np.eye(len(rows))).min(axis=1, initial=_MOST_FLOOR).clip(_LEAST_FLOOR)
+        core = repaired(join(own.variance, correlation), floors)
         correlation_se = 1 - np.eye(len(day.symbols))  # Nothing is known of a stale symbol's.
         correlation_se[np.ix_(rows, rows)] = errors
         return Estimate(

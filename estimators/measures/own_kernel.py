@@ -16,8 +16,9 @@ from tickcov.estimators.state.moments import LAGS, TickMoments
 _SCALES = np.concatenate([[1e-9], np.geomspace(0.25, 20, 18)])
 _GAPS = np.array([1, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64, 90])
 _TICKS_PER_GAP = 25
+_NEIGHBOURS = 9
 _SIGNIFICANT, _LOOK_AHEAD = 2.5, 4
-_UNEVEN_DAY = 1.2  # Volatility that varies within the day adds about this much to a kernel's variance.
+UNEVEN_DAY = 1.2  # Volatility that varies within the day adds at least this much to a kernel's variance.
 
 
 class OwnVariances(NamedTuple):
@@ -44,7 +45,8 @@ def own_variances(moments: TickMoments) -> OwnVariances:
     count, rows = np.maximum(moments.ticks - 1, 1), np.arange(len(moments.ticks))
     window = parzen(lags / (np.clip(2 * count**0.4, 4, LAGS - 1)[:, None] + 1)) * np.where(lags, 2, 1)
     # A kernel's sampling variance is the sum of its squared response times this.
-    power = 2 * _UNEVEN_DAY / LAGS * ((moments.autocovariances * window) @ cosines) ** 2 / count[:, None]
+    uneven = np.maximum(moments.clustering, UNEVEN_DAY)
+    power = ((moments.autocovariances * window) @ cosines) ** 2 * (2 / LAGS * uneven / count)[:, None]
     scale = (power @ (responses[:, 0] ** 2).T).argmin(axis=1)
     ladder, own = np.einsum("igh,ih->ig", weights[scale], moments.autocovariances), responses[scale]
     widest = np.maximum(np.searchsorted(_GAPS, count / _TICKS_PER_GAP, "right") - 1, 0)
@@ -53,10 +55,12 @@ def own_variances(moments: TickMoments) -> OwnVariances:
         wider = np.minimum(np.arange(len(_GAPS)) + ahead + 1, widest[:, None])
         spread = np.sqrt(np.einsum("igf,if->ig", (own - own[rows[:, None], wider]) ** 2, power))
         excess[..., ahead] = ratio(ladder - ladder[rows[:, None], wider], spread) * (wider > np.arange(len(_GAPS)))
-    gap = _choose_gaps(excess, widest)
+    gap = _like_neighbours(_choose_gaps(excess, widest), count).clip(max=widest)
     # Noise can push a flat-top kernel to zero or below, and Parzen's cannot go there.
     variance = np.maximum(ladder[rows, gap], moments.kernel_variances() / 4)
-    sampling = (own[rows, gap] ** 2 * power).sum(axis=1) + 2 * variance**2 / count
+    # A quiet symbol cannot show noise that the others do, so its error allows for the gap that most of them need.
+    allowed = np.clip(int(np.median(gap)) if len(gap) else 0, gap, widest)
+    sampling = (own[rows, allowed] ** 2 * power).sum(axis=1) + 2 * variance**2 / count
     # What the last widening took out is a measure of what may be left.
     left = ladder[rows, np.maximum(gap - 1, 0)] - ladder[rows, gap]
     return OwnVariances(variance, np.sqrt(sampling + left**2), gap > 0, np.exp(-1 / _SCALES[scale]))
@@ -75,3 +79,13 @@ def _choose_gaps(excess: Floats, widest: Ints) -> Ints:
             break
         gap[open_to] += 1
     return gap
+
+
+def _like_neighbours(gap: Ints, ticks: Ints) -> Ints:
+    """No gap under the median among symbols of like liquidity: a test that passed by luck leaves a bias."""
+    if len(gap) < _NEIGHBOURS:
+        return gap
+    order, raised = np.argsort(ticks, kind="stable"), gap.copy()
+    medians = np.median(np.lib.stride_tricks.sliding_window_view(gap[order], _NEIGHBOURS), axis=1).astype(np.int64)
+    raised[order] = np.maximum(gap[order], np.pad(medians, _NEIGHBOURS // 2, mode="edge"))
+    return raised

@@ -57,6 +57,8 @@ class Day:
     numbers: Ints
     grid: Floats
     moments: TickMoments
+    quotes: Ints
+    """How many each symbol had that passed cleaning, whether or not they moved its mid."""
     log: TickLog
     rules: ActivityRules
     past: Past

@@ -11,6 +11,7 @@ from tickcov.estimators.state.hours import Hours
 from tickcov.estimators.state.ticks import TickBlock
 
 LAGS = 128
+_NEARBY = 1 / 8
 
 
 class TickMoments(NamedTuple):
@@ -21,13 +22,17 @@ class TickMoments(NamedTuple):
     longest_silence_ns: Ints
     last_price: Floats
     fourth_powers: Floats
+    recent_square: Floats
+    """A running mean of squared returns."""
+    nearby_squares: Floats
+    """The sum of each squared return times that mean just before it."""
     recent_returns: Floats
     lag_products: Floats
 
     @classmethod
     def empty(cls) -> "TickMoments":
         counts, sums, lags = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, LAGS))
-        return cls(counts, counts, counts, sums, sums, lags, lags)
+        return cls(counts, counts, counts, sums, sums, sums, sums, lags, lags)
 
     def added(self, block: TickBlock, hours: Hours) -> "TickMoments":
         """Accumulate `block` in place, or in a larger copy if it brings new symbols."""
@@ -53,6 +58,11 @@ class TickMoments(NamedTuple):
     @property
     def noise_m4(self) -> Floats:
         return ratio(self.fourth_powers, self.ticks - 1)
+
+    @property
+    def clustering(self) -> Floats:
+        """By how much the bunching of large returns multiplies the sampling variance of an autocovariance."""
+        return ratio(self.nearby_squares, self.autocovariances[:, 0] * self.noise_m2)
 
     def silence_ns(self, hours: Hours, until_ns: int) -> Ints:
         """Each symbol's longest stretch of trading time without a tick, up to `until_ns`."""
@@ -112,12 +122,15 @@ def _accumulate(block: TickBlock, moments: TickMoments, hours: Hours) -> None:
             moments.last_ns[i], moments.last_price[i] = hours.open_ns, prices[0]
         last_ns, last_price = moments.last_ns[i], moments.last_price[i]
         fourth, silence = moments.fourth_powers[i], moments.longest_silence_ns[i]
+        recent, nearby = moments.recent_square[i], moments.nearby_squares[i]
         for j in range(LAGS):
             returns[j] = moments.recent_returns[i, j]
         for k in range(size):
             change = prices[k] - last_price
             returns[LAGS + k] = change
             fourth += (change * change) * (change * change)
+            nearby += (change * change) * recent
+            recent = (1 - _NEARBY) * recent + _NEARBY * (change * change)
             if times[k] - last_ns > silence:
                 silence = max(silence, trading_between(last_ns, times[k], hours))
             last_ns, last_price = times[k], prices[k]
@@ -127,3 +140,4 @@ def _accumulate(block: TickBlock, moments: TickMoments, hours: Hours) -> None:
         moments.ticks[i] += size
         moments.last_ns[i], moments.last_price[i] = last_ns, last_price
         moments.fourth_powers[i], moments.longest_silence_ns[i] = fourth, silence
+        moments.recent_square[i], moments.nearby_squares[i] = recent, nearby

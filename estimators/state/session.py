@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tickcov.estimators.arrays import Codes, Floats, Ints
 from tickcov.estimators.state.cleaning import Cleaner
 from tickcov.estimators.state.day import ActivityRules, Day, Past
-from tickcov.estimators.state.filters import CleaningRules
+from tickcov.estimators.state.filters import UNCHANGED, CleaningRules
 from tickcov.estimators.state.grid import SecondGrid
 from tickcov.estimators.state.hours import Hours
 from tickcov.estimators.state.live_kernel import LiveKernel
@@ -58,7 +58,8 @@ class SessionState:
         numbers = np.array(sorted(np.flatnonzero(self._moments.ticks).tolist(), key=lambda i: names[i]), np.int64)
         symbols = tuple(names[i] for i in numbers)
         grid, moments = self._grid.filled(numbers), self._moments.select(numbers)
-        return Day(self.hours, symbols, numbers, grid, moments, self._log, rules, past), counts
+        quotes = moments.ticks + counts[numbers, UNCHANGED]
+        return Day(self.hours, symbols, numbers, grid, moments, quotes, self._log, rules, past), counts
 
     def save(self) -> dict[str, NDArray[Any]]:
         """With the sealed blocks of the log, all that `restore` needs: the sums follow from the ticks."""

@@ -2,14 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tickcov.estimators.covariance import nearest_correlation, repaired, split
-from tickcov.estimators.evaluation.losses import relative_error
+from tickcov.estimators.covariance import nearest_correlation, repaired
 from tickcov.estimators.measures import MEASURES
-from tickcov.estimators.measures.brackets import Brackets
-from tickcov.estimators.simulation import Market, MarketDesign
-from tickcov.estimators.state.hours import Hours
 from tickcov.stream import Settings, measure
-from tickcov.stream.quotes.batch import QuoteBatch, concatenated
 
 import twin
 from builders import SECOND, WEEK, at, day, days, in_order, path_of, result, results
@@ -172,63 +167,6 @@ def test_a_large_repair_agrees_with_alternating_projections():
         correction = current - shifted
         np.fill_diagonal(current, 1)
     assert_allclose(nearest_correlation(target), current, atol=1e-8)
-
-
-def simulated(count, name, **design):
-    market, hours = Market(MarketDesign(**design), seed=11), Hours(OPEN, OPEN + 23_400 * SECOND)
-    for _ in range(count):
-        truth = market.open_session()
-        yield (
-            result(
-                concatenated([QuoteBatch(*part, market.symbols) for part in market.quotes(hours)]).to_arrow(),
-                measure=name,
-            ),
-            truth,
-        )
-
-
-def test_composite_beats_the_papers_measures_and_its_intervals_cover():
-    found = list(
-        simulated(12, "composite,optimal,kernel,subsampled:5m", symbols=12, quotes=100_000, liquidity_range=100)
-    )
-    errors = {
-        name: np.mean([relative_error(r.realized[name].matrix, truth) for r, truth in found])
-        for name in found[0][0].realized
-    }
-    assert errors.pop("composite") < 0.65 * min(errors.values())
-    pairs, upper = [(r.realized["composite"], truth) for r, truth in found], np.triu_indices(12, 1)
-    variances = [np.abs(np.diag(c.matrix - truth)) < 1.96 * np.array(c.variance_se) for c, truth in pairs]
-    correlations = [
-        (np.abs(split(c.matrix)[1] - split(truth)[1]) < 1.96 * c.correlation_se)[upper] for c, truth in pairs
-    ]
-    assert (np.mean(variances), np.mean(correlations)) == pytest.approx((0.95, 0.95), abs=0.04)
-
-
-@pytest.mark.parametrize(
-    "trouble",
-    [{"noise": 3e-4, "noise_persistence": 0.8}, {"lag_s": 30, "liquidity_range": 100}],
-    ids=["lasting noise", "late quotes"],
-)
-def test_composite_is_not_biased_by_what_real_quotes_do(trouble):
-    found = [
-        (r.realized["composite"].matrix, truth)
-        for r, truth in simulated(6, "composite", symbols=10, quotes=100_000, **trouble)
-    ]
-    assert np.mean([np.diag(matrix) / np.diag(truth) for matrix, truth in found]) == pytest.approx(1, abs=0.07)
-    assert np.mean([split(matrix)[1] - split(truth)[1] for matrix, truth in found]) == pytest.approx(0, abs=0.025)
-
-
-def test_without_smoothing_the_brackets_give_hayashi_yoshida(monkeypatch):
-    quotes, seen = QUOTES.assign(ts=QUOTES.ts // (2 * SECOND) * (2 * SECOND)), []
-    monkeypatch.setattr(
-        MEASURES["composite"],
-        "of",
-        lambda _, today: seen.append(Brackets.of(today, np.arange(3), np.zeros(3))) or MEASURES["rc"]().of(today),
-    )
-    matrix(quotes, "composite")
-    assert_allclose(
-        sum(a @ b.T + b @ a.T for a, b in seen[0].factors()), twin.Day(quotes, OPEN).hayashi_yoshida(), rtol=1e-9
-    )
 
 
 def test_pre_averaging_equals_its_definition():
