@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import date
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class Observation:
     relative_errors: Floats | None = None
     measures: Mapping[str, Floats] = field(default_factory=dict)
     """Other views of the same session, by measure, `matrix` among them."""
+    day: date | None = None
 
     def of_daily_returns(self) -> "Observation":
         """The same session as the `daily` measure sees it."""

@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple, Protocol
+from datetime import date
+from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Sample(NamedTuple):
     """Each variance's standard error, as a share of it."""
     measures: tuple[tuple[str, Floats], ...] = ()
     """For a model that combines measures: all of them by name, `matrix` among them."""
+    day: date | None = None
 
 
 class Model(Protocol):
@@ -33,6 +35,12 @@ class Model(Protocol):
 
     def predict(self, symbols: Sequence[str]) -> Estimate:
         """The next session's covariance, for symbols that are ready."""
+
+
+@runtime_checkable
+class DatedModel(Model, Protocol):
+    def predict_for(self, symbols: Sequence[str], day: date | None) -> Estimate:
+        """As `predict`, knowing which day the next session is."""
 
 
 class ForecastMethod(Method):

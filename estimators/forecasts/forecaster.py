@@ -4,13 +4,14 @@ import copy
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 
 import numpy as np
 
 from tickcov.estimators.arrays import Floats
 from tickcov.estimators.covariance import conditioned, extended, repaired, twins
 from tickcov.estimators.forecasts import parse_forecast
-from tickcov.estimators.forecasts.base import RETURNS_PER_SESSION
+from tickcov.estimators.forecasts.base import RETURNS_PER_SESSION, DatedModel
 from tickcov.estimators.forecasts.overnight import Overnight
 from tickcov.estimators.forecasts.running_mean import RunningMean
 from tickcov.estimators.forecasts.screen import Screen
@@ -63,7 +64,7 @@ class Forecaster:
         treated = {name: self._treat(name, replace(seen, matrix=matrix)) for name, matrix in self._others(seen).items()}
         sample, self._latest_flags = self._overnight.treat(seen)
         self._latest_flags += flags
-        self._model.update(sample._replace(measures=tuple(treated.items())))
+        self._model.update(sample._replace(measures=tuple(treated.items()), day=seen.day))
         if self._fallback is not None:
             self._fallback.update(sample)
         self._sessions.update(sample.symbols)
@@ -88,19 +89,19 @@ class Forecaster:
             self._measures_overnight[measure] = copy.deepcopy(self._overnight)
         return self._measures_overnight[measure].treat(seen)[0].matrix
 
-    def predict(self, universe: Sequence[str], length: float = 1.0) -> Prediction | None:
+    def predict(self, universe: Sequence[str], length: float = 1.0, day: date | None = None) -> Prediction | None:
         """For the symbols of `universe` that have any history, sorted; None if there are none.
 
         With no `universe`, it is the latest session's symbols. But when none of those was usable the fault
         is the feed's, or it was a holiday, and no symbol is taken to have left.
 
-        `length` is the coming session's, as a share of a regular one.
+        `day` is the coming session, and `length` its share of a regular one.
         """
         if self._latest is None:
             return None
         universe, length = universe or sorted(self._present), length if self._horizon == 1 else 1.0
         symbols = (self._fallback or self._model).ready(sorted(universe))
-        raw = self._from_history(symbols) if symbols else _from_stale_session(self._latest, universe)
+        raw = self._from_history(symbols, day) if symbols else _from_stale_session(self._latest, universe)
         if raw is None:
             return None
         sessions = np.array([self._sessions[symbol] for symbol in raw.symbols])
@@ -128,11 +129,13 @@ class Forecaster:
         held = frozenset(stale if symbols else ())
         return replace(raw, matrix=matrix, flags=flags, stale=held, warming_up=frozenset(young))
 
-    def _from_history(self, symbols: list[str]) -> Prediction:
+    def _from_history(self, symbols: list[str], day: date | None = None) -> Prediction:
         """The model's forecast, with the EWMA standing in for symbols that the model is not ready for."""
         unfit = self._method.needs_intraday and self._latest is not None and self._latest.close_to_close
         ready = [] if unfit else self._model.ready(symbols)
-        core = self._model.predict(ready) if ready else None
+        model, core = self._model, None
+        if ready:
+            core = model.predict_for(ready, day) if isinstance(model, DatedModel) else model.predict(ready)
         if core is not None and not _is_usable(core.matrix):
             core = None
         if self._fallback is None or (core is not None and ready == symbols):

@@ -8,19 +8,22 @@ import numpy as np
 from tickcov.estimators.arrays import Floats
 
 _MEMORY = 0.999
-_PRIOR_SESSIONS = 10
-_PORTFOLIO_SHARE = 0.8
+# A weight is expected within about this of its prior, which counts for at least so many sessions.
+_PRIOR_SPREAD, _PRIOR_SESSIONS = 0.2, 10
 _MOST_PROBES = 24
 _WORST_DAY = 3.0
 
 
+class View(NamedTuple):
+    """A matrix in the units of a forecast H, as vectors whose squared errors are losses."""
+
+    whole: Floats
+    """The whitened matrix, which makes the loss QLIKE to second order."""
+    along: Floats
+    """Its covariance with H's minimum-variance portfolio. Errors here are what add to that portfolio's risk."""
+
+
 class Lens(NamedTuple):
-    """Sees any matrix in the units of a forecast H, as a vector whose squared errors are the loss.
-
-    Part of the vector is the whitened matrix, which makes that loss QLIKE to second order. The rest
-    is its covariance with H's minimum-variance portfolio: errors there are what add to that portfolio's risk.
-    """
-
     whiten: Floats
     probes: Floats
     safest: Floats
@@ -35,30 +38,29 @@ class Lens(NamedTuple):
         safest = safest / np.linalg.norm(safest)
         return cls(whiten, whiten.T @ np.column_stack([directions, safest]), safest)
 
-    def view(self, matrix: Floats) -> Floats:
+    def view(self, matrix: Floats) -> View:
         seen = self.whiten @ (matrix @ self.probes)
         whole, along = seen[:, :-1], seen[:, -1] - self.safest * (self.safest @ seen[:, -1])
-        parts = (
-            whole.ravel() * np.sqrt((1 - _PORTFOLIO_SHARE) / whole.size),
-            along * np.sqrt(_PORTFOLIO_SHARE / len(along)),
-        )
-        return np.concatenate(parts)
+        return View(whole.ravel() / np.sqrt(whole.size), along / np.sqrt(len(along)))
 
-    def surprise(self, outcome: Floats) -> float:
-        """By how much a wild session is to be scaled down, so that it cannot rewrite the record."""
+    def tamed(self, outcome: Floats) -> View:
+        """A wild session is scaled down, so that it cannot rewrite the record."""
         level = np.einsum("ij,ij->", self.probes, outcome @ self.probes) / self.probes.shape[1]
-        return max(float(level) / _WORST_DAY, 1.0)
+        return self.view(outcome / max(float(level) / _WORST_DAY, 1.0))
 
 
 class Record:
     """Least squares of outcomes on the forecasts made before them, with weights that are shares of one."""
 
-    def __init__(self) -> None:
+    def __init__(self, portfolio_share: float) -> None:
+        """That share of the loss is the portfolio's, and the rest the whole matrix's."""
+        self._share = portfolio_share
         self._products: dict[tuple[str, str], float] = {}
-        self._scale = self._sessions = 0.0
+        self._scale = self._luck = self._sessions = 0.0
 
-    def score(self, views: Mapping[str, Floats], outcome: Floats, importance: float) -> None:
-        errors = (np.array(list(views.values())) - outcome) * np.sqrt(importance)
+    def score(self, views: Mapping[str, View], outcome: View, importance: float) -> None:
+        forecasts = np.array([self._vector(view) for view in views.values()])
+        errors = (forecasts - self._vector(outcome)) * np.sqrt(importance)
         products = errors @ errors.T
         # Only differences between the forecasts matter, and a newcomer must not gain by having no errors yet.
         products -= np.add.outer(products.mean(axis=1), products.mean(axis=0)) - products.mean()
@@ -69,11 +71,15 @@ class Record:
             self._products[pair] = self._products.get(pair, 0.0) + value
         self._sessions += 1
         self._scale += (np.trace(products) / len(products) - self._scale) / self._sessions
+        self._luck += (leaning @ leaning / len(products) - self._luck) / self._sessions
 
-    def weights(self, names: Sequence[str], prior: Floats) -> Floats:
-        prior = prior / float(prior.sum())
-        if self._scale < 1e-12 or len(names) == 1:
-            return prior
+    def weights(self, prior: Mapping[str, float]) -> dict[str, float]:
+        names, shares = list(prior), np.array(list(prior.values())) / sum(prior.values())
+        if self._scale > 1e-12 and len(names) > 1:
+            shares = self._posterior(names, shares)
+        return dict(zip(names, shares.tolist(), strict=True))
+
+    def _posterior(self, names: Sequence[str], prior: Floats) -> Floats:
         from scipy.optimize import nnls
 
         loss = np.array([[self._products.get((a, b), 0.0) for b in names] for a in names]) / self._scale
@@ -81,8 +87,13 @@ class Record:
         slope = loss.mean(axis=1) - loss.mean()
         curvature = loss - np.add.outer(slope, slope) - loss.mean()
         values, vectors = np.linalg.eigh(curvature)
-        pull = _PRIOR_SESSIONS * np.eye(len(names)) + 1e6 * (1 + self._sessions)
+        # Forecasts that differ little beside the noise in a day's verdict take many sessions to tell apart.
+        prior_sessions = max(_PRIOR_SESSIONS, self._luck / (self._scale * _PRIOR_SPREAD) ** 2)
+        pull = prior_sessions * np.eye(len(names)) + 1e6 * (1 + self._sessions)
         root = np.linalg.cholesky((vectors * np.maximum(values, 0)) @ vectors.T + pull)
         found: Floats = nnls(root.T, np.linalg.solve(root, pull @ prior - slope))[0]
         found /= found.sum()
         return found
+
+    def _vector(self, view: View) -> Floats:
+        return np.concatenate([view.whole * np.sqrt(1 - self._share), view.along * np.sqrt(self._share)])

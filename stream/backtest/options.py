@@ -24,5 +24,7 @@ class BacktestOptions(Options):
     )
     to: date | None = Field(None, description="The last session judged.")
     baseline_forecast: ForecastName = Field("ewma:likelihood", description="The forecast of the daily-return baseline.")
-    proxy: str | None = Field(None, description="The measure that forecasts are scored against. Default: the first.")
+    proxy: str | None = Field(
+        None, description="The measure that forecasts are scored against. Default: daily, or the only measure."
+    )
     cost: float = Field(0.0005, ge=0, lt=1, description="Cost per unit traded, for net returns.")

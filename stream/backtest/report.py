@@ -62,10 +62,14 @@ def _answer(verdict: Verdict, summary: Summary) -> str:
     )
 
 
+def _explained(summary: Summary) -> str:
+    walk = summary.walk
+    return walk.proxy if walk.proxy in walk.measures else walk.measures[0]
+
+
 def _encompassing(summary: Summary) -> str:
-    rows = [
-        row for row in summary.encompassing() if row["target"] == summary.walk.proxy and row["forecast"] != "constant"
-    ]
+    target = _explained(summary)
+    rows = [row for row in summary.encompassing() if row["target"] == target and row["forecast"] != "constant"]
     if not rows:
         return '<p class="note">There are too few sessions for these regressions.</p>'
     kinds = {row["entries"]: row["r_squared"] for row in rows}
@@ -97,6 +101,7 @@ def render(summary: Summary, verdicts: Sequence[Verdict]) -> str:
         figures="".join(_figure(number, chart) for number, chart in enumerate(drawn)),
         portfolio=escape(first.portfolio),
         proxy=escape(walk.proxy),
+        explained=escape(_explained(summary)),
         accuracy=_figures(sorted(first.ranked, key=lambda row: row["qlike"]), _ACCURACY),
         encompassing=_encompassing(summary),
         holding=_figures([*first.ranked, summary.rows[EQUAL_WEIGHT]], _HOLDING),

@@ -67,10 +67,11 @@ class Walk:
         self.sessions_per_year: int = store.settings()["sessions_per_year"]
         self.start = options.from_ or labels[min(max(len(labels) // 4, 2), 60)]
         self.measures = _chosen_measures(store, options)
-        self.proxy = options.proxy or self.measures[0]
         universe = options.symbols or list(store.diagnostics().symbols)
         self.mandate = mandate_of(settings, self.sessions_per_year, options.portfolio, universe)
         several = len(set(self.measures) - {DAILY}) > 1
+        # A realized proxy favours the forecasts made from it, biases and all. Daily returns favour none.
+        self.proxy = options.proxy or (DAILY if several else self.measures[0])
         pairs = {(DAILY, options.baseline_forecast): None}
         for measure, forecast in product(self.measures, options.forecast):
             combined = several and measure != DAILY and parse_forecast(forecast).combines_measures
@@ -94,11 +95,11 @@ class Walk:
         total, previous, quoted = len(self._store.sessions()), None, set[str]()
         for number, (diagnostics, seen) in enumerate(self._observations(), 1):
             if previous is not None:
-                self._decide(previous, diagnostics.length)
+                self._decide(previous, diagnostics.session, diagnostics.length)
             for one in self.configurations:
                 one.forecaster.update(seen[one.measure])
             samples = {name: nights.treat(seen[name])[0] for name, nights in self._nights.items()}
-            today = seen[self.proxy]
+            today = seen[self.measures[0]]
             ready = all(strategy.current is not None for strategy in self.strategies)
             if diagnostics.session >= self.start and ready and previous and np.isfinite(today.daily).any():
                 self._score(diagnostics, today, samples, previous)
@@ -136,10 +137,10 @@ class Walk:
             chosen = frozenset(self.options.symbols)
             yield diagnostics, {name: one.restricted(chosen) if chosen else one for name, one in seen.items()}
 
-    def _decide(self, seen: Observation, length: float) -> None:
-        """At the close of the session `seen`. The next one's length is in the calendar, so it is known."""
+    def _decide(self, seen: Observation, day: date, length: float) -> None:
+        """At the close of the session `seen`. The next one's date and length are in the calendar, so they are known."""
         for one in self.configurations:
-            one.prediction = prediction = one.forecaster.predict(self.options.symbols, length)
+            one.prediction = prediction = one.forecaster.predict(self.options.symbols, length, day)
             for strategy in one.strategies if prediction else ():
                 assert prediction is not None and strategy.allocator is not None
                 held = strategy.current.weights if strategy.current else {}

@@ -42,7 +42,8 @@ def print_matrix(result: Realized | Forecast, sessions_per_year: int) -> None:
     cut = f" with the first {len(shown)} symbols" * (len(shown) < len(result.symbols))
     print_table(f"{title}: annualised volatility, and correlations{cut}", rows, result.flags)
     if isinstance(result, Forecast) and result.parameters:
-        click.echo(f"  fitted: {', '.join(f'{name} {value:.2f}' for name, value in result.parameters.items())}")
+        fitted = ", ".join(f"{name}={value:.2f}" for name, value in result.parameters.items())
+        click.echo(click.wrap_text(f"fitted: {fitted}", 100, "  ", "    "))
 
 
 def print_weights(weights: Weights, sessions_per_year: int) -> None:

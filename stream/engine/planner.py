@@ -39,6 +39,7 @@ def observation(measures: Mapping[str, Realized], main: str, diagnostics: Diagno
         length=diagnostics.length,
         relative_errors=errors,
         measures=blended,
+        day=diagnostics.session,
     )
     if realized.measure == "daily":
         return seen.of_daily_returns()
@@ -115,7 +116,7 @@ class Planner:
     def plan(self, latest: Diagnostics, held: Mapping[str, float]) -> tuple[Forecast, Weights] | tuple[None, None]:
         """For the session after the latest one observed. Each result carries the flags of all before it."""
         coming = self._calendar.following(latest.session)
-        prediction = self._forecaster.predict(self._settings.symbols, coming.length)
+        prediction = self._forecaster.predict(self._settings.symbols, coming.length, coming.label)
         if prediction is None:
             return None, None
         forecast = Forecast(

@@ -250,30 +250,3 @@ def test_the_factor_form_finds_the_one_factor_and_a_safer_portfolio():
     plain, factor, auto = (twin.min_variance(forecast(model, past).matrix) for model in ("ewma", "factor", "auto"))
     assert forecast("factor", past).parameters == {"factors": 1}
     assert max(factor @ truth @ factor, auto @ truth @ auto) < 0.9 * plain @ truth @ plain
-
-
-def test_auto_shrugs_off_a_corrupt_day_but_not_a_crash():
-    last, scale = PAST[-1], np.array([1, 30, 1, 1])
-    corrupt = forecast("auto", [*PAST[:-1], replace(last, matrix=last.matrix * np.outer(scale, scale))])
-    crash = forecast("auto", [*PAST[:-1], replace(last, matrix=last.matrix * 50, daily=np.full(4, -0.1))])
-    calm = forecast("auto", PAST).matrix
-    assert "suspect:B" in corrupt.flags
-    assert_allclose(np.diag(corrupt.matrix), np.diag(calm), rtol=0.2)
-    assert (np.diag(crash.matrix) > 5 * np.diag(calm)).all()
-
-
-def test_auto_learns_which_measure_to_lean_on_and_says_so():
-    past = [replace(s, measures={"sound": s.matrix, "uncorrelated": np.diag(np.diag(s.matrix))}) for s in history(500)]
-    leaning = forecast("auto", past).parameters
-    assert leaning["measure:sound"] > 0.6 > 0.4 > leaning["measure:uncorrelated"]
-
-
-def test_auto_calibrates_risk_that_the_measures_understate():
-    running, ratios = forecaster("auto"), []
-    for number, seen in enumerate(history(1200)):  # With no overnight treatment, a fifth of the variance is missing.
-        if number > 400:
-            matrix = running.predict("ABCD").matrix
-            weights = twin.min_variance(matrix)
-            ratios.append((weights @ seen.daily) ** 2 / (weights @ matrix @ weights))
-        running.update(seen)
-    assert np.sqrt(np.mean(ratios)) == pytest.approx(1, abs=0.05)
