@@ -24,6 +24,12 @@ def compiled(function: _Function) -> _Function:
     return cast(_Function, dispatcher)
 
 
+def inlined(function: _Function) -> _Function:
+    """For a tiny step of a compiled loop. It may make no array, as it counts no references, which would be slow."""
+    tuning = {"forceinline": True, "_nrt": False} if numba.version_info.short == _TESTED_NUMBA else {}
+    return cast(_Function, numba.njit(error_model="numpy", **tuning)(function))
+
+
 def _load_quickly(cache: Any) -> None:
     """numba imports its whole compiler before it reads its cache, which takes most of a second.
 

@@ -85,6 +85,7 @@ def measure(quotes: Any, name: str = "optimal", settings: Settings | None = None
 
 def _results(ordered: QuoteBatch, settings: Settings) -> Iterator[SessionResult]:
     pipeline = Pipeline(settings, None)
+    pipeline.intake.watched = False
     for day in ordered.windows(DAY_NS):
         if pipeline.intake.push(day).unused[REASONS[TOO_MANY_SYMBOLS]]:
             pipeline.discard_open()

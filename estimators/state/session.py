@@ -29,19 +29,23 @@ class Preview(NamedTuple):
 class SessionState:
     """Symbols go by number here; their names matter only for the order of the finished `Day`."""
 
-    def __init__(self, hours: Hours, rules: CleaningRules, live_bandwidth: int, spill: Spill = keep_in_memory) -> None:
+    def __init__(
+        self, hours: Hours, rules: CleaningRules, live_bandwidth: int | None, spill: Spill = keep_in_memory
+    ) -> None:
+        """With no `live_bandwidth` there are no previews, which saves their upkeep."""
         self.hours = hours
         self.cleaner = Cleaner(hours.open_ns, hours.close_ns, rules)
         self._moments = TickMoments.empty()
         self._grid = SecondGrid(hours)
         self._log = TickLog(spill)
-        self._live = LiveKernel(hours.open_ns, live_bandwidth)
+        self._live = None if live_bandwidth is None else LiveKernel(hours.open_ns, live_bandwidth)
 
     def push(self, ts_ns: Ints, symbol: Codes, bid: Floats, ask: Floats, settled_ns: Ints) -> None:
         self._add(self.cleaner.push(ts_ns, symbol, bid, ask, settled_ns))
 
     def preview(self) -> Preview:
         """Includes the quotes still held for re-ordering. Rescans nothing and changes nothing."""
+        assert self._live is not None
         tail, counts = self.cleaner.drain()
         moments = self._moments.select(np.arange(len(self._moments.ticks))).added(tail, self.hours)
         self._grid.add(TickBlock.empty(tail.symbols))
@@ -71,7 +75,8 @@ class SessionState:
             block = load()
             self._accumulate(block)
             self._log.adopt(load)
-            self._live.add(block)
+            if self._live is not None:
+                self._live.add(block)
         self._add(TickBlock._make(arrays[name] for name in TickBlock._fields))
 
     def _accumulate(self, ticks: TickBlock) -> None:
@@ -80,5 +85,5 @@ class SessionState:
 
     def _add(self, ticks: TickBlock) -> None:
         self._accumulate(ticks)
-        if (sealed := self._log.append(ticks)) is not None:
+        if (sealed := self._log.append(ticks)) is not None and self._live is not None:
             self._live.add(sealed)

@@ -79,6 +79,7 @@ def replay_files(
     from tickcov.stream.engine.replay import Replay
 
     pipeline, ingested = ParallelPipeline(settings, store, client) if client else Pipeline(settings, store), 0.0
+    pipeline.intake.watched = watch is not None
     with (
         store.reporting_no_room(),
         scanned(paths, files, settings, store.scratch) as tape,

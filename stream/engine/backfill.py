@@ -32,7 +32,7 @@ class _Collector(SessionState):
     """Stands in for a session's state, and only keeps its quotes."""
 
     def __init__(self, session: Session, names: list[str]) -> None:
-        super().__init__(session.hours, CleaningRules(), 0)
+        super().__init__(session.hours, CleaningRules(), None)
         self._names, self.batches = names, list[QuoteBatch]()
 
     def push(self, ts_ns: Ints, symbol: Codes, bid: Floats, ask: Floats, settled_ns: Ints) -> None:
@@ -44,6 +44,7 @@ def _measure(batches: list[QuoteBatch], settings: Settings) -> SessionResult:
     """On a worker, through the same intake and close-out as a serial replay."""
     with tempfile.TemporaryFile() as file:
         intake = Intake(settings, Calendar.of(settings), lambda _: TickFile(cast(BinaryIO, file)))
+        intake.watched = False
         for batch in batches:
             intake.push(batch)
         return measure_session(intake.pop_oldest(), intake.names, settings, Past())

@@ -74,6 +74,8 @@ class Intake:
         self.open: dict[date, OpenSession] = {}
         self.stored_through = self.closed_through = date.min
         self.live_bandwidth = 10
+        self.watched = True
+        """Whether snapshots may be asked of the sessions that open from now on."""
         self.new_state: Callable[[Session, TickFile], SessionState] = self._new_state
 
     @property
@@ -95,7 +97,7 @@ class Intake:
         settings = self._settings
         basic = settings.max_spread, settings.max_move, settings.confirm_quotes
         rules = CleaningRules(*basic, settings.cleaning == "robust", settings.spread_multiple, settings.spike_multiple)
-        return SessionState(session.hours, rules, self.live_bandwidth, ticks.spill)
+        return SessionState(session.hours, rules, self.live_bandwidth if self.watched else None, ticks.spill)
 
     def pop_oldest(self) -> OpenSession:
         opened = self.open.pop(min(self.open))

@@ -1,6 +1,7 @@
 """Parquet and Arrow files."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import pyarrow as pa
@@ -17,7 +18,7 @@ class ParquetTable:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        with pq.ParquetFile(path) as file:
+        with pa.OSFile(str(path)) as raw, pq.ParquetFile(raw) as file:
             self._metadata, self._schema = file.metadata, file.schema_arrow
             first = next(file.iter_batches(SAMPLE_ROWS, use_threads=False), None)
         self.sample = self._schema.empty_table() if first is None else pa.Table.from_batches([first])
@@ -49,16 +50,12 @@ class ParquetTable:
         with self._open(wanted) as file:
             return Block(file.read_row_group(index, list(wanted), use_threads=False), first)
 
-    def _open(self, wanted: Mapping[str, Kind]) -> pq.ParquetFile:
+    @contextmanager
+    def _open(self, wanted: Mapping[str, Kind]) -> Iterator[pq.ParquetFile]:
         names = [name for name, kind in wanted.items() if kind == "text" and is_text(self._schema.field(name).type)]
-        return pq.ParquetFile(
-            self._path,
-            metadata=self._metadata,
-            read_dictionary=names,
-            page_checksum_verification=True,
-            pre_buffer=False,
-            buffer_size=1 << 20,
-        )
+        reading = {"page_checksum_verification": True, "pre_buffer": False, "buffer_size": 1 << 20}
+        with pa.OSFile(str(self._path)) as raw:
+            yield pq.ParquetFile(raw, metadata=self._metadata, read_dictionary=names, **reading)
 
 
 class ArrowTable:

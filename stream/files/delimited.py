@@ -17,14 +17,14 @@ from tickcov.estimators.arrays import Mask
 from tickcov.stream.errors import TickcovError
 from tickcov.stream.files.ahead import map_ahead
 from tickcov.stream.files.lines import decoded, detect_encoding, line_blocks
+from tickcov.stream.files.plain_rows import TEXT, read_plain
 from tickcov.stream.files.raw import SAMPLE_ROWS, Block, Kind, NotQuotesError, Progress
 from tickcov.stream.quotes.values import MISSING
 
 Opener = Callable[[Progress | None], AbstractContextManager[IO[bytes]]]
 _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", " ": "space"}
-_HEAD_BYTES = 1 << 18
+_HEAD_BYTES, _WORTH_COMPILED = 1 << 18, 1 << 21
 _NUMERIC = re.compile(r"[-+$]?[\d.,:/ TZ+-]*\d(?:[eE][-+]?\d+)?Z?")
-_TEXT = pa.dictionary(pa.int32(), pa.binary())
 _TIME_TYPES = {
     rb"\d+": pa.int64(),
     rb"\d{4}-\d\d-\d\d[T ][\d:.]+(Z|[+-][\d:]+)": pa.timestamp("ns", "UTC"),
@@ -138,15 +138,16 @@ class Delimited:
             return next((t for p, t in _TIME_TYPES.items() if re.fullmatch(p, values[0])), pa.binary())
         if kind == "number" and not any(b"," in value for value in values):
             return pa.float64()
-        return _TEXT if kind == "text" else pa.binary()
+        return TEXT if kind == "text" else pa.binary()
 
     def _parse(self, data: bytes, types: dict[str, pa.DataType]) -> tuple[Block, int]:
         """A block with lines numbered from 0, and its count of lines. Typed parsing is tried first."""
         try:
-            table = self._read(data, types, None)
+            table = read_plain(data, self._delimiter, self._names, types) if len(data) > _WORTH_COMPILED else None
+            table = self._read(data, types, None) if table is None else table
             block = _without_blanks(table, [], [])
         except pa.ArrowInvalid:
-            block = self._parse_leniently(data, {n: t if t == _TEXT else pa.binary() for n, t in types.items()})
+            block = self._parse_leniently(data, {n: t if t == TEXT else pa.binary() for n, t in types.items()})
         lines = len(block.table) + len(block.malformed) + len(block.blank)
         unterminated = not data.endswith(b"\n") and lines - 1 not in block.blank
         return block._replace(unterminated=unterminated and b"total" not in data[-200:].lower()), lines
@@ -207,8 +208,8 @@ def _unique(names: list[str], width: int) -> list[str]:
 
 def _without_blanks(table: pa.Table, malformed: list[int], blank: list[int], also: Mask | None = None) -> Block:
     empty = np.ones(len(table), bool)
-    for column in sorted(table.columns, key=lambda column: column.type in (_TEXT, pa.binary())):
-        if column.type in (_TEXT, pa.binary()):
+    for column in sorted(table.columns, key=lambda column: column.type in (TEXT, pa.binary())):
+        if column.type in (TEXT, pa.binary()):
             empty &= pc.match_substring_regex(column.cast(pa.binary()), r"^\s*$").to_numpy()
         else:
             empty &= column.is_null().to_numpy() if column.null_count else False

@@ -4,6 +4,8 @@ import codecs
 from collections.abc import Iterator
 from typing import IO
 
+import numpy as np
+
 from tickcov.stream.errors import TickcovError
 from tickcov.stream.files.raw import NotQuotesError
 
@@ -51,13 +53,17 @@ def line_blocks(stream: IO[bytes], encoding: str, size: int = BLOCK_BYTES) -> It
         if first:
             data, first = data.removeprefix(codecs.BOM_UTF8), False
             bare_returns = b"\n" not in data and b"\r" in data[:-1]
-        data = rest + (data.replace(b"\r", b"\n") if bare_returns else data)
-        end = _last_line_end(data)
-        if (data.find(b"\n") if end else len(data)) > MAX_LINE_BYTES:
+        data = data.replace(b"\r", b"\n") if bare_returns else data
+        end = data.rfind(b"\n") + 1
+        if len(rest) - rest.rfind(b"\n") + (data.find(b"\n") if end else len(data)) > MAX_LINE_BYTES + 1:
             raise TickcovError(f"has a line of over {MAX_LINE_BYTES >> 20} MiB, which is the limit")
         if end:
-            yield data[:end]
-        rest = data[end:]
+            block = b"".join((rest, memoryview(data)[:end]))  # One copy, as this is a good part of the time.
+            whole = _last_line_end(block)
+            yield block[:whole]
+            rest = block[whole:] + data[end:]
+        else:
+            rest += data
     if decoder is not None:
         rest += decoder.decode(b"", final=True).encode()
     if rest.strip(b"\x1a\r \t"):
@@ -66,9 +72,9 @@ def line_blocks(stream: IO[bytes], encoding: str, size: int = BLOCK_BYTES) -> It
 
 def _last_line_end(data: bytes) -> int:
     """Not inside a quoted value, if one of the last few lines allows that."""
-    last = end = data.rfind(b"\n") + 1
+    last = end = len(data)
     if b'"' in data:
-        quotes = data.count(b'"', 0, end)
+        quotes = np.count_nonzero(np.frombuffer(data, np.uint8) == ord('"'))
         for _ in range(20):
             if quotes % 2 == 0 and end:
                 return end

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from tickcov.stream.files import lines, spool
+from tickcov.stream.files import delimited, lines, spool
 
 from builders import TICKCOV, WEEK, day, days, result, results, stored
 
@@ -105,7 +105,10 @@ FORMS = {
 
 
 @pytest.mark.parametrize("name", FORMS)
-def test_each_form_gives_the_clean_result(cli, store, name):
+@pytest.mark.parametrize("size", ["small", "as if large"])
+def test_each_form_gives_the_clean_result(cli, store, monkeypatch, name, size):
+    if size != "small":
+        monkeypatch.setattr(delimited, "_WORTH_COMPILED", 0)
     Path(name).write_bytes(FORMS[name])
     assert "bad row" not in cli("replay", name, "--store", store).err
     assert stored(store) == [result(QUOTES)]
