@@ -8,6 +8,7 @@ all pairs come from one matrix product.
 """
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -58,14 +59,17 @@ class Brackets(NamedTuple):
 
     @classmethod
     def of(cls, day: Day, rows: Ints, smoothing: Floats) -> "Brackets":
-        sides = []
-        for way, blocks, start in ((1, iter(day.log), day.grid[rows, 0]), (-1, reversed(day.log), day.grid[rows, -1])):
+        def side(way: int) -> Floats:
+            blocks, start = (iter(day.log), day.grid[rows, 0]) if way > 0 else (reversed(day.log), day.grid[rows, -1])
             marks, level = np.full((len(rows), -(-day.seconds // STEP_S) + 1), np.nan), start.copy()
             for block in blocks:
                 _mark(block, day.numbers[rows], day.hours.open_ns, smoothing, level, marks, way)
             _spread(marks, start, np.zeros(len(rows)), way)
-            sides.append(marks)
-        return cls(*sides)
+            return marks
+
+        with ThreadPoolExecutor(1) as pool:
+            ahead = pool.submit(side, -1)
+            return cls(side(1), ahead.result())
 
     @classmethod
     def on_the_clock(cls, day: Day, rows: Ints, lead_s: Floats, smoothing_s: Floats) -> "Brackets":

@@ -38,7 +38,8 @@ class Replay:
         check_zone(self._tape, pipeline.calendar)
         try:
             for wait_s, batch in paced(self._tape, self._speed, self.step_s):
-                time.sleep(wait_s)
+                if wait_s:
+                    time.sleep(wait_s)
                 self._push(batch)
                 # A quote from the future has been refused, and must not close anything.
                 yield from pipeline.close_until(min(int(batch.ts_ns[-1]), pipeline.intake.clock.now_ns()))

@@ -1,6 +1,7 @@
 """A session's tick log on disk."""
 
 import os
+import threading
 import zlib
 from collections.abc import Callable
 from typing import BinaryIO, NamedTuple
@@ -29,6 +30,7 @@ class TickFile:
         """A file that outlives the process is `checked` with a CRC-32 for each block."""
         self.file, self._checked = file, checked
         self.extents: list[Extent] = []
+        self._reading = threading.Lock()
 
     def spill(self, block: TickBlock) -> Callable[[], TickBlock]:
         offset, checksum = self.file.seek(0, os.SEEK_END), 0
@@ -44,8 +46,9 @@ class TickFile:
 
     def _read(self, extent: Extent) -> TickBlock:
         values = np.empty(extent.size // 8, np.int64)
-        self.file.seek(extent.offset)
-        complete = self.file.readinto(values.data) == extent.size  # type: ignore[attr-defined]
+        with self._reading:
+            self.file.seek(extent.offset)
+            complete = self.file.readinto(values.data) == extent.size  # type: ignore[attr-defined]
         if not complete or (self._checked and zlib.crc32(values.data) != extent.checksum):
             raise TickcovError(f"the tick log {self.file.name} is damaged at byte {extent.offset}")
         starts, ts_ns, price = np.split(values, [extent.symbols + 1, extent.symbols + 1 + extent.ticks])

@@ -11,6 +11,7 @@ from tickcov.stream.files.raw import BLOCK_ROWS, SAMPLE_ROWS, Block, Kind, Progr
 from tickcov.stream.quotes.values import is_text
 
 _MOST_ROWS_IN_PLACE = 1 << 21
+_READING = {"page_checksum_verification": True, "pre_buffer": False, "buffer_size": 1 << 20}
 
 
 class ParquetTable:
@@ -18,7 +19,7 @@ class ParquetTable:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        with pa.OSFile(str(path)) as raw, pq.ParquetFile(raw) as file:
+        with pa.OSFile(str(path)) as raw, pq.ParquetFile(raw, **_READING) as file:
             self._metadata, self._schema = file.metadata, file.schema_arrow
             first = next(file.iter_batches(SAMPLE_ROWS, use_threads=False), None)
         self.sample = self._schema.empty_table() if first is None else pa.Table.from_batches([first])
@@ -53,9 +54,8 @@ class ParquetTable:
     @contextmanager
     def _open(self, wanted: Mapping[str, Kind]) -> Iterator[pq.ParquetFile]:
         names = [name for name, kind in wanted.items() if kind == "text" and is_text(self._schema.field(name).type)]
-        reading = {"page_checksum_verification": True, "pre_buffer": False, "buffer_size": 1 << 20}
         with pa.OSFile(str(self._path)) as raw:
-            yield pq.ParquetFile(raw, metadata=self._metadata, read_dictionary=names, **reading)
+            yield pq.ParquetFile(raw, metadata=self._metadata, read_dictionary=names, **_READING)
 
 
 class ArrowTable:
