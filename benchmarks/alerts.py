@@ -17,9 +17,7 @@ def false_alerts(design: MarketDesign, sessions: int) -> Counter[str]:
         for minute in (piece for batch in batches for piece in batch.windows(60 * 10**9)):
             pipeline.intake.push(minute)
             quotes += minute.size
-            new = alerts.update(
-                pipeline.snapshot(), pipeline.history.latest, {"quotes": quotes, "rejected": 0, "lag": 0}
-            )[1]
+            new = alerts.update(pipeline.snapshot(), pipeline.history, {"quotes": quotes, "rejected": 0, "lag": 0})[1]
             raised.update(alert.kind for alert in new)
         pipeline.close_oldest()
     return raised

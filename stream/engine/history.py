@@ -7,6 +7,7 @@ from datetime import date
 
 import numpy as np
 
+from tickcov.estimators.arrays import NS_PER_S
 from tickcov.estimators.measures import parse_measure
 from tickcov.estimators.state.day import Past
 from tickcov.estimators.state.intraday import USUAL_PROFILE
@@ -44,6 +45,11 @@ class History:
         self._noise: deque[dict[str, tuple[int, float, float]]] = deque(maxlen=pooled - 1)
         if store is not None and store.sessions():
             self._resume(store)
+
+    @property
+    def latest_seconds(self) -> float:
+        """The trading time of the latest session; zero if there is none."""
+        return next(self._calendar.starting(self.latest.session)).hours.trading_ns / NS_PER_S if self.latest else 0
 
     def past(self, session: date) -> Past:
         """What the measures of this session may know."""

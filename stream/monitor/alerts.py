@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from tickcov.estimators.arrays import NS_PER_S
+from tickcov.stream.engine.history import History
 from tickcov.stream.messages import Alert, Diagnostics, Snapshot
 from tickcov.stream.monitor.options import AlertOptions
 
@@ -22,14 +23,15 @@ class Alerts:
         self._before: Snapshot | None = None
         self._totals: Counter[str] = Counter()
 
-    def update(
-        self, snapshot: Snapshot, last: Diagnostics | None, feed: Mapping[str, int]
-    ) -> tuple[list[Alert], list[Alert]]:
+    def update(self, snapshot: Snapshot, history: History, feed: Mapping[str, int]) -> tuple[list[Alert], list[Alert]]:
         """The active alerts, and those of them that are new. `feed` has total `quotes` and `rejected`, and `lag`."""
         if self._before is not None and self._before.session != snapshot.session:
             self._active, self._before = {}, None
         now_ns, raised = snapshot.as_of_ns, []
-        for kind, symbol, level, text in (*self._market(snapshot, last), *self._feed(snapshot, last, feed)):
+        for kind, symbol, level, text in (
+            *self._market(snapshot, history.latest),
+            *self._feed(snapshot, history, feed),
+        ):
             if (kind, symbol) in self._active and level >= _CLEARS_BELOW:
                 self._active[kind, symbol] = self._active[kind, symbol][0].model_copy(update={"message": text}), now_ns
             elif level >= 1:
@@ -60,10 +62,11 @@ class Alerts:
             text = f"mean correlation is {now:.2f}, from {before:.2f} in the last session"
             yield "correlation", None, change / (options.alert_correlation + 4 * error), text
 
-    def _feed(self, snapshot: Snapshot, last: Diagnostics | None, feed: Mapping[str, int]) -> Iterator[Reading]:
+    def _feed(self, snapshot: Snapshot, history: History, feed: Mapping[str, int]) -> Iterator[Reading]:
         options, faulty = self._options, _faulty(snapshot) - (_faulty(self._before) if self._before else 0)
+        last, last_s = history.latest, history.latest_seconds
         silences = {
-            s: (snapshot.elapsed_s, 23_400 / row.quotes)
+            s: (snapshot.elapsed_s, last_s / row.quotes)
             for s, row in (last.symbols if last else {}).items()
             if row.quotes
         }

@@ -106,7 +106,7 @@ class Watch:
             return []
         self._step, snapshot = newest_ns // self._snapshot_ns, self.pipeline.snapshot()
         assert snapshot is not None
-        active, raised = self._alerts.update(snapshot, self.pipeline.history.latest, self.feed)
+        active, raised = self._alerts.update(snapshot, self.pipeline.history, self.feed)
         self._show(snapshot := snapshot.model_copy(update={"alerts": active}), raised)
         self._rested = started + (time.monotonic() - started) / (0.5 if paced else _SHARE_OF_TIME)
         return [snapshot]

@@ -26,7 +26,7 @@ def raised_during(today, lag=lambda minute: 0, **settings):
         pipeline.intake.push(batch)
         quotes += batch.size
         active, new = alerts.update(
-            pipeline.snapshot(), pipeline.history.latest, {"quotes": quotes, "rejected": 0, "lag": lag(minute)}
+            pipeline.snapshot(), pipeline.history, {"quotes": quotes, "rejected": 0, "lag": lag(minute)}
         )
         raised += new
     assert active == []
@@ -99,3 +99,16 @@ def test_a_snapshot_follows_the_held_portfolio_against_its_forecast():
     assert [r.optimal_interval_s for r in bell.by_symbol.values()] == pytest.approx(
         [r.optimal_interval_s for r in closed.diagnostics.symbols.values()], rel=0.1
     )
+
+
+@pytest.mark.parametrize(("minutes", "expected"), [(100, []), (200, ["BBB"])])  # It quoted each 5 minutes.
+def test_a_symbol_yet_to_quote_is_judged_by_its_spacing_over_the_whole_last_session(minutes, expected):
+    pipeline, opens = Pipeline(Settings(calendar="24/7"), None), [at(session, "UTC") for session in WEEK[:2]]
+    yesterday = day(symbols=["AAA", "BBB"], quotes=[5000, 288], seconds=86_400, open_ns=opens[0])
+    for quotes in (yesterday, day(symbols=["AAA"], seconds=60 * minutes, open_ns=opens[1])):
+        list(pipeline.close_until(opens[1]))
+        pipeline.intake.push(TableReader().read(pa.table(quotes)).batch)
+    active, _ = Alerts(AlertOptions()).update(
+        pipeline.snapshot(), pipeline.history, {"quotes": 400, "rejected": 0, "lag": 0}
+    )
+    assert [alert.symbol for alert in active if alert.kind == "stale"] == expected
