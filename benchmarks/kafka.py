@@ -8,10 +8,13 @@ import time
 import uuid
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.rig import TICKCOV, Cost, finish, simulated_file, start, timed
 
 _LOCAL_KAFKA = Path(__file__).parent.parent / "deploy" / "local-kafka"
 _JSON, _ARROW, _QUIX, _FEW = 10_000_000, 100_000_000, 1_000_000, 100_000
+_ROUNDS = 5
 
 
 def run(folder: Path) -> None:
@@ -40,14 +43,23 @@ def _compare(folder: Path, address: str) -> None:
     for topic, quotes, encoding in (("json", _JSON, "json"), ("arrow", _ARROW, "arrow"), ("few", _FEW, "json")):
         timed(*TICKCOV, "produce", simulated_file(folder, 100, quotes), *where(topic), "--encoding", encoding)
     service("few")
-    fixed, as_json, as_arrow = service("few"), service("json"), service("arrow")
-    rate, arrow = (_JSON - _FEW) / (as_json.wall_s - fixed.wall_s), (_ARROW - _FEW) / (as_arrow.wall_s - fixed.wall_s)
-    bare, quix = (
-        float(timed(sys.executable, "-m", "benchmarks.kafka", name, address).out) for name in ("bare", "quix")
-    )
+    fixed = sorted(service("few") for _ in range(3))[1]
+
+    def baseline(name: str) -> float:
+        return float(timed(sys.executable, "-m", "benchmarks.kafka", name, address).out)
+
+    # The machine's speed drifts, so each ratio is taken between neighbours in time, and then its median.
+    rounds = []
+    for _ in range(_ROUNDS):
+        bare, as_json, as_arrow = baseline("bare"), service("json"), service("arrow")
+        rate = (_JSON - _FEW) / (as_json.wall_s - fixed.wall_s)
+        arrow = (_ARROW - _FEW) / (as_arrow.wall_s - fixed.wall_s)
+        rounds.append((bare, rate, arrow, rate / bare, arrow / rate))
+        print(f"JSON {rate / bare:.2f} of the bare loop ({as_json}); Arrow {arrow / rate:.1f} times JSON ({as_arrow})")
+    (bare, rate, arrow, share, times), quix = np.median(rounds, axis=0), baseline("quix")
     print(f"start-up and close-out: {fixed}\nbare aiokafka loop {bare:,.0f}/s; Quix Streams per-key sum {quix:,.0f}/s")
-    print(f"JSON {rate:,.0f}/s ({as_json}): {rate / bare:.2f} of the bare loop, {rate / quix:.1f} times Quix Streams")
-    print(f"Arrow {arrow:,.0f}/s ({as_arrow}): {arrow / rate:.1f} times JSON")
+    print(f"JSON {rate:,.0f}/s: {share:.2f} of the bare loop, {rate / quix:.1f} times Quix Streams")
+    print(f"Arrow {arrow:,.0f}/s: {times:.1f} times JSON")
     one, two = ((_JSON - _FEW) / (packed("json", workers) - packed("few", workers)) for workers in (1, 2))
     print(f"pack, per CPU second: one worker {one:,.0f}, each of two {two:,.0f}; ratio {two / one:.2f}")
 

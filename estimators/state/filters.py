@@ -45,7 +45,7 @@ def group_valid(
     starts, ends, total = np.zeros(len(counts), np.int64), np.zeros(len(counts), np.int64), 0
     for k in range(len(ts_ns)):
         if symbol[k] >= 0 and open_ns <= ts_ns[k] < close_ns:
-            ends[symbol[k]] += 1
+            ends[np.uint32(symbol[k])] += 1  # An unsigned index is spared the check for a negative one.
     size = len(ts_ns) + len(held_spreads)
     times, mids, spreads = np.empty(size, np.int64), np.empty(size), np.empty(size)
     for i in range(len(counts)):
@@ -66,8 +66,9 @@ def group_valid(
         elif spread > max_spread * mid:
             counts[i, WIDE_SPREAD] += 1
         else:
-            at = ends[i]
-            times[at], mids[at], spreads[at], ends[i] = ts_ns[k], mid, spread, at + 1
+            at = np.uint64(ends[np.uint32(i)])
+            times[at], mids[at], spreads[at] = ts_ns[k], mid, spread
+            ends[np.uint32(i)] += 1
     return starts, ends, times, mids, spreads
 
 

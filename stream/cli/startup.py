@@ -21,6 +21,7 @@ def start_lean() -> None:
         return
     gc.set_threshold(200_000, 50, 100)  # Libraries load by making very many objects, none of them garbage.
     atexit.register(gc.freeze)
+    sys.setswitchinterval(0.0002)  # A compiled loop that has finished waits this long for the interpreter.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")  # Idle BLAS threads would spin against the decoder.
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
         # Otherwise each block's buffers go back to the system, and every page of the next is faulted in anew.

@@ -114,7 +114,9 @@ class Intake:
         symbol, refused, first_ns, last_ns = self.gate.screen(ts_ns, codes, numbers, latest_ns)
         outside = batch.size - refused
         for session in self._calendar.touching(ts_ns, first_ns, last_ns) if outside else ():
-            inside = (ts_ns >= session.hours.open_ns) & (ts_ns < session.hours.close_ns) & (symbol >= 0)
+            inside = symbol >= 0
+            if not session.hours.open_ns <= first_ns <= last_ns < session.hours.close_ns:
+                inside &= (ts_ns >= session.hours.open_ns) & (ts_ns < session.hours.close_ns)
             if not (count := int(np.count_nonzero(inside))):
                 continue
             outside -= count

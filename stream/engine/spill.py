@@ -27,9 +27,10 @@ class TickFile:
     """Blocks end to end, each as its three arrays of little-endian 8-byte values."""
 
     def __init__(self, file: BinaryIO, checked: bool = False) -> None:
-        """A file that outlives the process is `checked` with a CRC-32 for each block."""
+        """A file that outlives the process is `checked` with a CRC-32 for each block, when that is first read."""
         self.file, self._checked = file, checked
         self.extents: list[Extent] = []
+        self._proven: set[Extent] = set()
         self._reading = threading.Lock()
 
     def spill(self, block: TickBlock) -> Callable[[], TickBlock]:
@@ -49,7 +50,9 @@ class TickFile:
         with self._reading:
             self.file.seek(extent.offset)
             complete = self.file.readinto(values.data) == extent.size  # type: ignore[attr-defined]
-        if not complete or (self._checked and zlib.crc32(values.data) != extent.checksum):
+        unproven = self._checked and extent not in self._proven
+        if not complete or (unproven and zlib.crc32(values.data) != extent.checksum):
             raise TickcovError(f"the tick log {self.file.name} is damaged at byte {extent.offset}")
+        self._proven.add(extent)
         starts, ts_ns, price = np.split(values, [extent.symbols + 1, extent.symbols + 1 + extent.ticks])
         return TickBlock(starts, ts_ns, price.view(np.float64))

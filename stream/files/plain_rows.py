@@ -8,12 +8,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from tickcov.estimators.arrays import NS_PER_S, Codes, Ints
+from tickcov.estimators.arrays import NS_PER_S, Ints
 from tickcov.estimators.jit import compiled, inlined
+from tickcov.stream.quotes.labels import Bytes, encoded_spans
 
-Bytes = NDArray[np.uint8]
 TEXT = pa.dictionary(pa.int32(), pa.binary())
 _SKIP, _INTEGER, _DECIMAL, _ZONED, _NAIVE, _LABEL = range(6)
 _KINDS = {
@@ -24,7 +23,6 @@ _KINDS = {
     TEXT: _LABEL,
 }
 _ZERO, _POINT, _DASH, _COLON, _PLUS, _QUOTE, _SPACE, _T, _Z, _CR, _LF = b'0.-:+" TZ\r\n'
-_SLOTS, _MOST_LABELS = 1 << 15, 1 << 14
 _EXACT_DIGITS = 15  # So many digits are an exact double, as is their power of ten, and one division rounds correctly.
 _POWERS = 10 ** np.arange(_EXACT_DIGITS + 1)
 _MONTH_DAYS = np.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
@@ -36,27 +34,28 @@ def read_plain(data: bytes, delimiter: str, names: Sequence[str], types: Mapping
         return None
     text, kinds = np.frombuffer(data, np.uint8), np.array([_KINDS[types[n]] if n in types else _SKIP for n in names])
     places = np.array([list(types).index(name) if name in types else 0 for name in names])
-    cells, spans = (
-        np.empty((len(types), np.count_nonzero(text == _LF)), np.int64),
-        np.empty((len(types), _MOST_LABELS, 2), np.int32),
-    )
-    labels = np.zeros(len(types), np.int64)
-    if not _read_rows(text, ord(delimiter), kinds, places, cells, spans, labels):
+    cells = np.empty((len(types), np.count_nonzero(text == _LF)), np.int64)
+    if not _read_rows(text, ord(delimiter), kinds, places, cells):
         return None
     columns = {}
     for place, (name, kind) in enumerate(types.items()):
         if kind == TEXT:
-            found = pa.array([data[start:end] for start, end in spans[place, : labels[place]].tolist()], pa.binary())
-            columns[name] = pa.DictionaryArray.from_arrays(cells[place].astype(np.int32), found, safe=False)
+            starts, ends = (cells[place] >> 32).astype(np.int32), cells[place].astype(np.int32)
+            if (labels := encoded_spans(text, starts, ends)) is None:
+                return None
+            columns[name] = labels
         else:
             columns[name] = pa.array(cells[place]).view(kind)
     return pa.table(columns)
 
 
 @compiled
-def _read_rows(text: Bytes, delimiter: int, kinds: Ints, places: Ints, cells: Ints, spans: Codes, labels: Ints) -> bool:
-    """The text ends with a newline, at which every scan stops. A cell's reader gives up by ending at -1."""
-    decimals, slots, at = cells.view(np.float64), np.zeros((len(labels), _SLOTS), np.int32), 0
+def _read_rows(text: Bytes, delimiter: int, kinds: Ints, places: Ints, cells: Ints) -> bool:
+    """The text ends with a newline, at which every scan stops. A cell's reader gives up by ending at -1.
+
+    A label is noted by where it starts and ends, as the two halves of its cell.
+    """
+    decimals, at = cells.view(np.float64), 0
     for row in range(cells.shape[1]):
         for column in range(len(kinds)):
             kind, place = kinds[column], places[column]
@@ -69,10 +68,10 @@ def _read_rows(text: Bytes, delimiter: int, kinds: Ints, places: Ints, cells: In
                 cells[place, row], end = _time(text, at, kind == _ZONED)
             else:
                 quoted = _byte(text, at) == _QUOTE
-                hashed, end = _hash(text, at + quoted, delimiter)
+                end = _label_end(text, at + quoted, delimiter)
                 if kind == _LABEL:
-                    cells[place, row] = _code(text, at + quoted, end, hashed, place, slots, spans, labels)
-                end = end + quoted if quoted == (_byte(text, end) == _QUOTE) and labels[place] < _MOST_LABELS else -1
+                    cells[place, row] = (at + quoted) << 32 | end
+                end = end + quoted if quoted == (_byte(text, end) == _QUOTE) else -1
             if end < 0:
                 return False
             last = column == len(kinds) - 1
@@ -100,37 +99,10 @@ def _decimal(text: Bytes, at: int) -> tuple[float, int]:
 
 
 @inlined
-def _hash(text: Bytes, at: int, delimiter: int) -> tuple[int, int]:
-    hashed, byte = 0, _byte(text, at)
-    while byte != delimiter and byte != _LF and byte != _CR and byte != _QUOTE:
-        hashed, at = (131 * hashed + byte) & 0xFFFFFFFF, at + 1
-        byte = _byte(text, at)
-    return hashed, at
-
-
-@inlined
-def _code(text: Bytes, start: int, end: int, hashed: int, place: int, slots: Codes, spans: Codes, labels: Ints) -> int:
-    """Labels are numbered as they first appear. `slots` is a hash table of those numbers, plus one."""
-    slot = (40_503 * hashed >> 8) % _SLOTS
-    code = slots[place, slot] - 1
-    while code >= 0 and not _same(text, start, end, spans[place, code, 0], spans[place, code, 1]):
-        slot = (slot + 1) % _SLOTS
-        code = slots[place, slot] - 1
-    if code < 0:
-        code = labels[place]
-        spans[place, code, 0], spans[place, code, 1] = start, end
-        slots[place, slot] = labels[place] = code + 1
-    return int(code)
-
-
-@inlined
-def _same(text: Bytes, start: int, end: int, other: int, other_end: int) -> bool:
-    if end - start != other_end - other:
-        return False
-    differences = 0
-    for k in range(end - start):
-        differences |= _byte(text, start + k) ^ _byte(text, other + k)
-    return differences == 0
+def _label_end(text: Bytes, at: int, delimiter: int) -> int:
+    while _byte(text, at) != delimiter and _byte(text, at) not in (_LF, _CR, _QUOTE):
+        at += 1
+    return at
 
 
 @inlined

@@ -1,10 +1,8 @@
 """Kafka messages to columns. A bad message is set aside with its offset, and never stops the rest."""
 
-import bisect
 import struct
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from itertools import groupby
+from collections.abc import Iterable, Sequence
+from itertools import chain, groupby
 from typing import Any, NamedTuple
 
 import msgspec
@@ -50,6 +48,10 @@ class Decoded(NamedTuple):
     offsets: Ints
     faults: list[Fault]
 
+    def since(self, offset: int) -> "Decoded":
+        rows = slice(int(np.searchsorted(self.offsets, offset)), None)
+        return Decoded(self.batch.take(rows), self.offsets[rows], [f for f in self.faults if f.offset >= offset])
+
 
 def joined(pieces: Sequence[Decoded]) -> Decoded:
     if len(pieces) == 1:
@@ -59,28 +61,18 @@ def joined(pieces: Sequence[Decoded]) -> Decoded:
     return Decoded(batch, offsets, [fault for piece in pieces for fault in piece.faults])
 
 
-@dataclass
-class Messages:
-    """One partition's messages as columns, taken out of their records while those are still in the cache."""
+class _Columns(NamedTuple):
+    table: pa.Table
+    offsets: Ints
 
-    values: list[Any] = field(default_factory=list)
-    keys: list[bytes | None] = field(default_factory=list)
-    offsets: list[int] = field(default_factory=list)
-    last: Any = None
-    """The last record."""
-    sent_ms: int = 0
-    """The timestamp of the last record that is more than one of `pack`'s empty reports."""
 
-    def extend(self, records: Sequence[Any]) -> None:
-        self.values += [record.value for record in records]
-        self.keys += [record.key for record in records]
-        self.offsets += [record.offset for record in records]
-        self.last = records[-1]
-        self.sent_ms = next((r.timestamp for r in reversed(records) if r.value != NO_QUOTES_MESSAGE), self.sent_ms)
+class _Other(NamedTuple):
+    """Records that are not all sound JSON quotes."""
 
-    def skip_before(self, offset: int) -> None:
-        count = bisect.bisect_left(self.offsets, offset)
-        del self.values[:count], self.keys[:count], self.offsets[:count]
+    records: Sequence[Any]
+
+
+Part = _Columns | _Other
 
 
 class Decoder:
@@ -92,23 +84,41 @@ class Decoder:
         self._json: Any = msgspec.json.Decoder(quote, strict=False).decode
         self._reader = TableReader(TimeReader(unit=feed.time_unit), NumberReader("."))
 
-    def decode(self, messages: Messages) -> Decoded:
+    def begin(self, records: Sequence[Any]) -> Part:
+        """The work for each JSON message, to be done while its record is still in the cache."""
+        values, first, last = [record.value for record in records], records[0].offset, records[-1].offset
         try:
-            if max(map(len, messages.values)) <= MAX_JSON_BYTES:
-                return self._from_json(list(map(self._json, messages.values)), messages.keys, messages.offsets)
+            if max(map(len, values)) <= MAX_JSON_BYTES:
+                consecutive = last - first + 1 == len(records)
+                offsets = np.arange(first, last + 1) if consecutive else np.array([one.offset for one in records])
+                return _Columns(_json_table(list(map(self._json, values)), records), offsets)
         except (TypeError, *_UNREADABLE):
             pass
+        return _Other(records)
+
+    def finish(self, parts: Sequence[Part]) -> Decoded:
+        pieces = []
+        for schema, run in groupby(parts, lambda part: part.table.schema if isinstance(part, _Columns) else None):
+            fields = list(zip(*run, strict=True))
+            if schema is None:
+                pieces.append(self._one_by_one(chain.from_iterable(fields[0])))
+            else:
+                pieces.append(self._converted(pa.concat_tables(fields[0]), np.concatenate(fields[1])))
+        return joined(pieces)
+
+    def _one_by_one(self, records: Iterable[Any]) -> Decoded:
         faults, sound, pieces = [], [], []
-        for value, key, offset in zip(messages.values, messages.keys, messages.offsets, strict=True):
-            if isinstance(content := self._one(value or b"", offset), Fault):
+        for record in records:
+            if isinstance(content := self._one(record.value or b"", record.offset), Fault):
                 faults.append(content)
             else:
-                sound.append((content, key, offset))
+                sound.append((content, record, record.offset))
         for schema, run in groupby(sound, lambda entry: getattr(entry[0], "schema", None)):
-            contents, keys, offsets = zip(*run, strict=True)
-            pieces.append(
-                self._from_json(contents, keys, offsets) if schema is None else self._from_arrow(contents, offsets)
-            )
+            contents, own, offsets = zip(*run, strict=True)
+            if schema is None:
+                pieces.append(self._converted(_json_table(contents, own), np.array(offsets)))
+            else:
+                pieces.append(self._from_arrow(contents, offsets))
         whole = joined(pieces)
         return whole._replace(faults=sorted(whole.faults + faults))
 
@@ -125,20 +135,6 @@ class Decoder:
         except _UNREADABLE as error:
             return Fault(offset, "malformed", str(error)[:200])
         return batch
-
-    def _from_json(self, quotes: Sequence[Any], keys: Sequence[bytes | None], offsets: Sequence[int]) -> Decoded:
-        times, symbols = [quote.ts for quote in quotes], [quote.symbol for quote in quotes]
-        if not all(symbols):
-            symbols = [key if symbol is None else symbol for symbol, key in zip(symbols, keys, strict=True)]
-        try:
-            ts = pa.array(times)
-        except (pa.ArrowException, OverflowError):  # Numbers and strings, mixed.
-            ts = pa.array(list(map(str, times)))
-        bid, ask = ([quote.bid for quote in quotes], [quote.ask for quote in quotes])
-        columns = ts, pa.array(symbols, pa.binary()), pa.array(bid, pa.float64()), pa.array(ask, pa.float64())
-        consecutive = offsets[-1] - offsets[0] + 1 == len(offsets)
-        numbers = np.arange(offsets[0], offsets[-1] + 1) if consecutive else np.array(offsets)
-        return self._converted(pa.table(columns, names=COLUMNS), numbers)
 
     def _from_arrow(self, batches: Sequence[pa.RecordBatch], offsets: Sequence[int]) -> Decoded:
         """The batches share one schema."""
@@ -171,3 +167,16 @@ class Decoder:
                 for offset, value, count in zip(at.tolist(), shown, counts.tolist(), strict=True)
             ]
         return Decoded(converted.batch, np.delete(offsets, converted.bad_rows) if faults else offsets, sorted(faults))
+
+
+def _json_table(quotes: Sequence[Any], records: Sequence[Any]) -> pa.Table:
+    times, symbols = [quote.ts for quote in quotes], [quote.symbol for quote in quotes]
+    if not all(symbols):
+        symbols = [record.key if symbol is None else symbol for symbol, record in zip(symbols, records, strict=True)]
+    try:
+        ts = pa.array(times)
+    except (pa.ArrowException, OverflowError):  # Numbers and strings, mixed.
+        ts = pa.array(list(map(str, times)))
+    bid, ask = ([quote.bid for quote in quotes], [quote.ask for quote in quotes])
+    columns = ts, pa.array(symbols, pa.binary()), pa.array(bid, pa.float64()), pa.array(ask, pa.float64())
+    return pa.Table.from_arrays(columns, COLUMNS)

@@ -4,6 +4,8 @@ import asyncio
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
@@ -11,18 +13,34 @@ from tickcov.estimators.arrays import NS_PER_S
 from tickcov.stream.calendar import DAY_NS
 from tickcov.stream.errors import TickcovError
 from tickcov.stream.kafka.broker import REQUEST_TIMEOUT_S, Admin
-from tickcov.stream.kafka.decoding import Decoder, Messages
+from tickcov.stream.kafka.decoding import NO_QUOTES_MESSAGE, Decoder, Part
 from tickcov.stream.kafka.lanes import Lane
 
 PACK_HEADER = "tickcov-pack"
 """On `pack`'s messages: the seconds for which its source has had nothing new, or -1 with a backlog."""
 _STALE_REPORT_S = 15
+_MOST_VAIN_POLLS = 300  # Each waits a tenth of a second.
 _LIVE_WITHIN_NS = 300 * NS_PER_S
 _MOST_WAITING_QUOTES = 2_000_000
-_POLL_RECORDS, _TURN_RECORDS, _TURN_BYTES = 500, 40_000, 1 << 24
+_POLL_RECORDS, _TURN_RECORDS, _TURN_BYTES = 1000, 120_000, 1 << 24
 
 
-async def poll(consumer: AIOKafkaConsumer, partitions: Iterable[TopicPartition] = ()) -> dict[TopicPartition, Messages]:
+@dataclass
+class Messages:
+    """What one partition has delivered in a turn."""
+
+    first_offset: int
+    count: int = 0
+    parts: list[Part] = field(default_factory=list)
+    last: Any = None
+    """The last record."""
+    sent_ms: int = 0
+    """The timestamp of the last record that is more than one of `pack`'s empty reports."""
+
+
+async def poll(
+    consumer: AIOKafkaConsumer, decoder: Decoder, partitions: Iterable[TopicPartition] = ()
+) -> dict[TopicPartition, Messages]:
     """Enough messages to be worth a pass through the engine, or else all that are ready."""
     found: dict[TopicPartition, Messages] = {}
     count = size = 0
@@ -30,7 +48,10 @@ async def poll(consumer: AIOKafkaConsumer, partitions: Iterable[TopicPartition] 
         await asyncio.sleep(0)  # With data in its buffer, getmany would never let the fetcher run.
         fetched = await consumer.getmany(*partitions, timeout_ms=0 if count else 100, max_records=_POLL_RECORDS)
         for partition, records in fetched.items():
-            found.setdefault(partition, Messages()).extend(records)
+            own = found.setdefault(partition, Messages(records[0].offset))
+            own.parts.append(decoder.begin(records))
+            own.count, own.last = own.count + len(records), records[-1]
+            own.sent_ms = next((r.timestamp for r in reversed(records) if r.value != NO_QUOTES_MESSAGE), own.sent_ms)
             count, size = count + len(records), size + len(records) * records[0].serialized_value_size
         if not fetched:
             break
@@ -59,7 +80,7 @@ class Feed:
         self.fixed_ends = False
         """Whether to stop at the ends that the topic has now."""
         self._due: tuple[int, float] | None = None
-        self._quotes_sent = 0.0
+        self._quotes_sent, self._vain_polls = 0.0, 0
         self._heard: dict[int, float] = {}
         self.reports: dict[int, tuple[float, float]] = {}
 
@@ -109,13 +130,18 @@ class Feed:
             if (lane.waiting_quotes < share or lane.waiting_ns > lane.progress_ns)
             and not (self.fixed_ends and lane.fetched >= self.ends[number])
         ]
-        fetched = await poll(self._consumer, hungry) if hungry else await asyncio.sleep(0.001, {})
+        behind = {p: at for p in hungry if (at := self.lanes[p.partition].fetched) < self.ends[p.partition]}
+        fetched = await poll(self._consumer, self._decoder, hungry) if hungry else await asyncio.sleep(0.001, {})
         for partition, messages in fetched.items():
             self._add(partition.partition, messages)
         for partition in hungry:  # Markers of transactions move the position without any message.
             self.lanes[partition.partition].fetched = await self._consumer.position(partition)
+        stuck = behind and not fetched and all(self.lanes[p.partition].fetched == at for p, at in behind.items())
+        self._vain_polls = self._vain_polls + 1 if stuck else 0
+        if self._vain_polls > _MOST_VAIN_POLLS:  # aiokafka's fetching task can die without a word.
+            raise TimeoutError(f"{self._topic} holds unread messages, but none arrives")
         self._judge(None)
-        return sum(len(messages.values) for messages in fetched.values())
+        return sum(messages.count for messages in fetched.values())
 
     async def refresh(self, skip_lost: bool) -> None:
         """Asks the broker what there is. Only its answer makes a partition idle, so an outage cannot."""
@@ -144,7 +170,7 @@ class Feed:
         return all(self.reports.get(number, (-1, 0))[1] >= self._due[1] for number in short)
 
     def _add(self, number: int, messages: Messages) -> None:
-        lane, last, decoded = self.lanes[number], messages.last, self._decoder.decode(messages)
+        lane, last, decoded = self.lanes[number], messages.last, self._decoder.finish(messages.parts)
         lane.add(decoded, self._now_ns())
         lane.quiet_s, self._heard[number] = 0, time.monotonic()
         if decoded.batch.size:

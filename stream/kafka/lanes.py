@@ -23,6 +23,9 @@ class _Waiting(NamedTuple):
         return _Waiting(self.batch.take(rows), self.offsets[rows], self.turn_ns[rows])
 
 
+Taken = list[tuple[int, _Waiting]]
+
+
 class Released(NamedTuple):
     batch: QuoteBatch
     partitions: Ints
@@ -113,11 +116,13 @@ def frontier_ns(lanes: Iterable[Lane]) -> int:
     return min((lane.progress_ns for lane in lanes if not lane.caught_up), default=FOREVER_NS)
 
 
-def release(lanes: dict[int, Lane], bound_ns: int) -> Released | None:
-    """All that waits, up to a time, with each partition's own order kept."""
-    taken = [(number, part) for number, lane in lanes.items() for part in lane.take_until(bound_ns)]
-    if not taken:
-        return None
+def take_due(lanes: dict[int, Lane], bound_ns: int) -> Taken:
+    """All that waits, up to a time."""
+    return [(number, part) for number, lane in lanes.items() for part in lane.take_until(bound_ns)]
+
+
+def release(taken: Taken) -> Released:
+    """As one batch, with each partition's own order kept."""
     batch = concatenated([part.batch for _, part in taken])
     partitions = np.repeat([number for number, _ in taken], [part.batch.size for _, part in taken])
     offsets = np.concatenate([part.offsets for _, part in taken])

@@ -13,8 +13,8 @@ from tickcov.stream.calendar import DAY_NS
 from tickcov.stream.errors import TickcovError
 from tickcov.stream.kafka.arrow_messages import to_arrow_message
 from tickcov.stream.kafka.broker import REQUEST_TIMEOUT_S, Admin, Broker, log
-from tickcov.stream.kafka.decoding import Decoded, Decoder, Messages, joined
-from tickcov.stream.kafka.feed import PACK_HEADER, lost_range, poll
+from tickcov.stream.kafka.decoding import Decoded, Decoder, joined
+from tickcov.stream.kafka.feed import PACK_HEADER, Messages, lost_range, poll
 from tickcov.stream.kafka.options import FeedOptions
 from tickcov.stream.kafka.produce import ARROW_QUOTES
 from tickcov.stream.kafka.publisher import FENCED, rejection
@@ -69,7 +69,7 @@ class Packer:
             await self._follow_assignment(consumer, admin)
             deadline, before = time.monotonic() + _COMMIT_S, self.quotes
             while time.monotonic() < deadline and self.quotes - before < _MOST_QUOTES:
-                for partition, messages in (await poll(consumer)).items():
+                for partition, messages in (await poll(consumer, self._decoder)).items():
                     await self._take(consumer, partition, messages)
             asked, stamp_ms = time.monotonic(), time.time_ns() // 1_000_000
             due = [p for p, c in self._claims.items() if c.decoded or finished or asked - c.reported >= _REPORT_S]
@@ -112,12 +112,11 @@ class Packer:
     async def _take(self, consumer: AIOKafkaConsumer, partition: TopicPartition, messages: Messages) -> None:
         if (claim := self._claims.get(partition)) is None:
             return  # Its claim will seek back.
-        if messages.offsets[0] > claim.position:
+        if messages.first_offset > claim.position:
             _check_kept(partition, claim.position, (await consumer.beginning_offsets([partition]))[partition])
-        messages.skip_before(claim.position)  # A rebalance may have gone back to the last commit.
-        if messages.offsets:
-            claim.decoded.append(self._decoder.decode(messages))
-            claim.position, claim.heard = messages.offsets[-1] + 1, time.monotonic()
+        if messages.last.offset >= claim.position:  # A rebalance may have gone back to the last commit.
+            claim.decoded.append(self._decoder.finish(messages.parts).since(claim.position))
+            claim.position, claim.heard = messages.last.offset + 1, time.monotonic()
             self.quotes += claim.decoded[-1].batch.size
 
     async def _commit(

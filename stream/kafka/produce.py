@@ -18,9 +18,10 @@ from tickcov.stream.kafka.arrow_messages import to_arrow_message
 from tickcov.stream.kafka.broker import OUTAGE, REQUEST_TIMEOUT_S, Broker, log
 from tickcov.stream.kafka.options import ProduceOptions
 from tickcov.stream.kafka.supervisor import unreachable
-from tickcov.stream.quotes.batch import QuoteBatch
+from tickcov.stream.quotes.batch import QuoteBatch, concatenated
 
 ARROW_QUOTES = 5000  # With the longest symbols, still well under the broker's 1 MiB.
+_GATHERED_QUOTES = 1_000_000
 
 
 def produce(
@@ -39,7 +40,8 @@ def produce(
             numbers = [partition.partition for partition in await admin.create(topic, options.partitions)]
             if "partitions" in options.model_fields_set and len(numbers) != options.partitions:
                 log.warning("the topic %s exists, and keeps its %d partitions", topic, len(numbers))
-            for wait_s, batch in paced(batches, speed):
+            full = _gathered(batches) if speed is None and options.encoding == "arrow" else batches
+            for wait_s, batch in paced(full, speed):
                 await asyncio.sleep(wait_s)
                 keys = [name.encode() for name in batch.names]
                 homes = np.array([DefaultPartitioner()(key, numbers, numbers) for key in keys])[batch.codes]
@@ -58,6 +60,18 @@ def produce(
         return asyncio.run(main())
     except OUTAGE as error:
         raise unreachable(broker, error) from None
+
+
+def _gathered(batches: Iterable[QuoteBatch]) -> Iterator[QuoteBatch]:
+    """Into batches large enough to fill each symbol's messages."""
+    held: list[QuoteBatch] = []
+    for batch in batches:
+        held.append(batch)
+        if sum(one.size for one in held) >= _GATHERED_QUOTES:
+            yield concatenated(held)
+            held = []
+    if held:
+        yield concatenated(held)
 
 
 async def _send(

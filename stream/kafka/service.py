@@ -20,7 +20,7 @@ from tickcov.stream.kafka.checkpoint import Checkpoints
 from tickcov.stream.kafka.closing import ClosingRule
 from tickcov.stream.kafka.decoding import Decoder, Fault
 from tickcov.stream.kafka.feed import Feed
-from tickcov.stream.kafka.lanes import Lane, Released, frontier_ns, release
+from tickcov.stream.kafka.lanes import Lane, Released, Taken, frontier_ns, release, take_due
 from tickcov.stream.kafka.options import FeedOptions, RunOptions
 from tickcov.stream.kafka.publisher import Outgoing, Publisher, group_name, rejection, results
 from tickcov.stream.kafka.supervisor import pause
@@ -78,13 +78,8 @@ class Service:
     def __init__(
         self, job: Job, pipeline: Pipeline, checkpoints: Checkpoints, publisher: Publisher, feed: Feed
     ) -> None:
-        self._job, self._pipeline, self._checkpoints, self._publisher, self._feed = (
-            job,
-            pipeline,
-            checkpoints,
-            publisher,
-            feed,
-        )
+        self._job, self._pipeline, self._checkpoints = job, pipeline, checkpoints
+        self._publisher, self._feed = publisher, feed
         self._intake, self._watch = pipeline.intake, job.watch
         self._rule = ClosingRule(self._intake.gate.lateness_ns, job.run.grace_s)
         self._unsent: list[Outgoing] = []
@@ -169,20 +164,22 @@ class Service:
 
     async def _ingest(self) -> None:
         """Hands on what is due and fetches more: side by side, if there is enough to be worth a thread."""
-        lanes, released, receipt = self._feed.lanes, release(self._feed.lanes, self._release_bound()), None
-        if released is not None and released.batch.size >= _WORTH_A_THREAD:
-            pushing = asyncio.ensure_future(asyncio.to_thread(self._intake.push, released.batch))
+        lanes, pushed = self._feed.lanes, None
+        taken = take_due(lanes, self._release_bound())
+        if sum(part.batch.size for _, part in taken) >= _WORTH_A_THREAD:
+            pushing = asyncio.ensure_future(asyncio.to_thread(self._push, taken))
             try:
-                self._watch.count_messages(await self._feed.fetch())
+                while not pushing.done():
+                    self._watch.count_messages(await self._feed.fetch())
             finally:
-                receipt = await asyncio.shield(pushing)
-        elif released is None:
+                pushed = await asyncio.shield(pushing)
+        elif not taken:
             self._watch.count_messages(await self._feed.fetch())
         self._watch.feed["complete_ns"] = min(
             frontier_ns(lanes.values()), *(lane.waiting_ns for lane in lanes.values())
         )
-        if released is not None:
-            receipt = receipt or self._intake.push(released.batch)
+        if taken:
+            released, receipt = pushed or self._push(taken)
             self._reject_refused(released, receipt)
             for number in list(self._after_gap):
                 if len(times := released.batch.ts_ns[released.partitions == number]):
@@ -194,8 +191,14 @@ class Service:
                 self._reject(number, fault)
                 self._watch.count_quotes(fault.quotes, {fault.reason: fault.quotes})
 
+    def _push(self, taken: Taken) -> tuple[Released, Receipt]:
+        released = release(taken)
+        return released, self._intake.push(released.batch)
+
     def _reject_refused(self, released: Released, receipt: Receipt) -> None:
         """One rejection for each message and reason. Quotes that are merely not wanted are only counted."""
+        if not receipt.unused:
+            return
         verdicts = receipt.verdicts
         rows = np.flatnonzero((verdicts < 0) & (verdicts != OTHER_SYMBOL) & (verdicts != ALREADY_STORED))
         if not len(rows):

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from tickcov.estimators.arrays import Codes, Floats, Mask
 from tickcov.stream.config import is_symbol
 from tickcov.stream.errors import TickcovError
+from tickcov.stream.quotes.labels import dictionary_encoded
 
 DecimalMark = Literal[".", ","]
 MISSING = ["", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None", "NaN", "nan", "NAN", "-", "\\N"]
@@ -93,7 +94,7 @@ class SymbolReader:
         """Codes into the list of names, and -1 where the symbol is missing or unfit."""
         if not is_text(column.type):
             column = as_text(column)
-        encoded = column.dictionary_encode()
+        encoded = dictionary_encoded(column)
         numbers: dict[str, int] = {}
         names = [self._name(value) for value in encoded.dictionary.to_pylist()]
         codes = [numbers.setdefault(name, len(numbers)) if is_symbol(name) else -1 for name in names]

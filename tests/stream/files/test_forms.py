@@ -14,6 +14,7 @@ import pyarrow as pa
 import pytest
 
 from tickcov.stream.files import delimited, lines, spool
+from tickcov.stream.quotes.values import NumberReader
 
 from builders import TICKCOV, WEEK, day, days, result, results, stored
 
@@ -197,3 +198,8 @@ def test_inspect_tells_what_it_recognised(cli):
         f"{WEEK[0]}     450",
     ):
         assert fact in printed
+
+
+def test_a_typeset_minus_is_a_minus():
+    values, unreadable = NumberReader().read(pa.array(["\u22120.5", "1e\u22123"]))
+    assert (values.tolist(), unreadable.any()) == ([-0.5, 0.001], False)

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tickcov.stream.files.plain_rows import TEXT, read_plain
+from tickcov.stream.quotes.labels import dictionary_encoded
 
 NAMES = ["ts", "symbol", "ignored", "bid"]
 ZONED, NAIVE = pa.timestamp("ns", "UTC"), pa.timestamp("ns")
@@ -69,5 +70,9 @@ def test_after_a_longer_change_too(time, at, length, new):
     assert ours is None or ours.equals(theirs)
 
 
-def test_it_gives_up_on_more_labels_than_it_has_room_for():
-    assert both("".join(f"1,S{number},,1\n" for number in range(40_000)).encode(), pa.int64()) == (None, None)
+@pytest.mark.parametrize(("kinds", "repeats"), [(1, 4), (300, 4), (300, 5), (90_000, 3)])
+def test_labels_are_encoded_as_pyarrow_does_it(kinds, repeats):
+    numbers = np.random.default_rng(0).integers(0, kinds, 30_000)
+    column = pa.array([f"{number}É".encode() * (number % repeats) for number in numbers], pa.binary())[7:]
+    found, expected = dictionary_encoded(column), column.dictionary_encode()
+    assert (found.indices, found.dictionary) == (expected.indices, expected.dictionary)

@@ -10,8 +10,10 @@ import time
 import urllib.request
 
 import pytest
+from aiokafka.consumer.fetcher import Fetcher
 
 from tickcov.stream.engine.pipeline import Pipeline
+from tickcov.stream.kafka import feed
 
 from builders import ROOT, WEEK, at, day, days, result, results, stored, wait_for
 from cluster import as_arrow, as_json, free_port
@@ -199,3 +201,20 @@ def test_memory_does_not_grow_from_session_to_session(live, cli):
     print(megabytes)
     # One session's grid and ticks take 12 MB, so keeping them would add 240 MB.
     assert max(megabytes[20:]) < max(megabytes[:20]) + 30
+
+
+def test_a_consumer_that_has_silently_stopped_fetching_is_replaced(live, monkeypatch, caplog):
+    fetch, fetchers = Fetcher._proc_fetch_request, []
+
+    async def fails_in_the_first(self, *arguments):
+        fetchers.append(self)
+        if self is fetchers[0]:
+            raise RuntimeError
+        return await fetch(self, *arguments)
+
+    monkeypatch.setattr(Fetcher, "_proc_fetch_request", fails_in_the_first)
+    monkeypatch.setattr(feed, "_MOST_VAIN_POLLS", 10)
+    live.send(batches(QUOTES))
+    live.drain()
+    live.assert_gave(results(QUOTES))
+    assert "none arrives" in caplog.text
