@@ -48,5 +48,5 @@ def run(folder: Path) -> None:
         own, overlap, *papers = np.mean(errors, axis=0)
         best, name = min(zip(papers, _PAPERS, strict=True))
         cells = f"{own:.3f} | {best:.3f} `{name}` | {own / best:.2f} | {overlap:.3f}"
-        covered = f"{np.mean(variances):.0%} | {np.mean(correlations):.0%}"
+        covered = f"{np.mean(variances):.1%} | {np.mean(correlations):.1%}"
         print(f"| {liquidity} | {noise} | {cells} | {covered} |", flush=True)

@@ -31,6 +31,7 @@ class Composite(Measure):
         brackets, flicker = Brackets.of(day, rows, every.smoothing[rows]), flickering(day)
         every.variance[flicker.measured] = flicker.variance
         every.standard_error[flicker.measured] = flicker.standard_error
+        every.bias[flicker.measured] = flicker.bias
         every.dependent[flicker.rows], places = True, np.searchsorted(rows, flicker.rows)
         brackets.behind[places], brackets.ahead[places] = flicker.brackets
         own = OwnVariances._make(column[rows] for column in every)
@@ -90,5 +91,6 @@ def _correlations(brackets: Brackets, own: OwnVariances) -> tuple[Floats, Floats
     profile, borrowed = outer * np.outer(share, share), ratio(own.standard_error, own.variance) ** 2 * ~alike
     variance = squares * np.outer(scale, scale) ** 2 - correlation * (crossed + crossed.T)
     variance += correlation**2 / 4 * (2 * profile + np.add.outer(*[np.diag(profile) + borrowed] * 2))
+    variance += (correlation * np.add.outer(own.bias, own.bias) / 2) ** 2
     np.fill_diagonal(correlation, 1)
     return correlation, np.minimum(np.sqrt(np.maximum(variance, 0)), 1) * (1 - np.eye(count))

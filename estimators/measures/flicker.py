@@ -10,15 +10,15 @@ import numpy as np
 
 from tickcov.estimators.arrays import Floats, Ints, ratio
 from tickcov.estimators.measures.brackets import Brackets
-from tickcov.estimators.measures.own_kernel import UNEVEN_DAY
+from tickcov.estimators.measures.own_kernel import UNEVEN_DAY, shared_bias
 from tickcov.estimators.state.day import Day
 
 _SINGLE_STEPS = 1.4  # The kurtosis of tick returns is 1 if all are one step, and 3 if they are normal.
 _MOST_SIGNAL = 0.6
 _FEWEST_CROSSINGS = 4
 _WIDER, _SIGNIFICANT = 4, 2.0
-# As shares of a crossing. Rounding error is forgotten as exp(-2 pi^2 x), and its variance is that of a sixth.
-_FORGOTTEN, _ROUNDING = 0.15, 1 / 6
+# As shares of a crossing. Rounding error is forgotten as exp(-2 pi^2 x), and its variance is that of a twelfth.
+_FORGOTTEN, _ROUNDING = 0.15, 1 / 12
 _SMOOTHED, _SMOOTHED_PAIRS = 0.1, 0.07
 
 
@@ -31,6 +31,7 @@ class Flicker(NamedTuple):
     """Those of the rows whose variance the clock can tell as well."""
     variance: Floats
     standard_error: Floats
+    bias: float
 
 
 def flickering(day: Day) -> Flicker:
@@ -46,9 +47,10 @@ def flickering(day: Day) -> Flicker:
     # Noise that outlasts the rounding shows as a fall at the wider kernel, in one symbol or in all together.
     fall = (variance - wide) / (pilot * np.sqrt(wide_error**2 - error**2))
     sound = (fall < _SIGNIFICANT) & (fall.sum() < _SIGNIFICANT * np.sqrt(len(rows)))
-    variance = np.maximum(variance, pilot / 4)
+    bias = shared_bias(((variance - wide) / pilot)[sound], (wide_error**2 - error**2)[sound])
+    variance, error = np.maximum(variance, pilot / 4), np.hypot(error, bias)
     brackets = Brackets.on_the_clock(day, rows, lag_s, _SMOOTHED_PAIRS * crossing_s)
-    return Flicker(rows, brackets, rows[sound], variance[sound], (variance * error)[sound])
+    return Flicker(rows, brackets, rows[sound], variance[sound], (variance * error)[sound], bias)
 
 
 def _kernel(day: Day, rows: Ints, crossing_s: Floats, lag_s: Floats, width: float) -> tuple[Floats, Floats]:

@@ -17,6 +17,7 @@ _SCALES = np.concatenate([[1e-9], np.geomspace(0.25, 20, 18)])
 _GAPS = np.array([1, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64, 90])
 _TICKS_PER_GAP = 25
 _NEIGHBOURS = 9
+_FAR_GAP, _WHOLE_FALL = 6, 1.5  # An index into _GAPS. Noise that outlasts even that gap has further to fall.
 _SIGNIFICANT, _LOOK_AHEAD = 2.5, 4
 UNEVEN_DAY = 1.2  # Volatility that varies within the day adds at least this much to a kernel's variance.
 
@@ -24,6 +25,8 @@ UNEVEN_DAY = 1.2  # Volatility that varies within the day adds at least this muc
 class OwnVariances(NamedTuple):
     variance: Floats
     standard_error: Floats
+    bias: Floats
+    """The share by which it may be too high, as may the others; `standard_error` allows for it."""
     dependent: Mask
     """Whether the noise outlasts one tick."""
     smoothing: Floats
@@ -63,7 +66,24 @@ def own_variances(moments: TickMoments) -> OwnVariances:
     sampling = (own[rows, allowed] ** 2 * power).sum(axis=1) + 2 * variance**2 / count
     # What the last widening took out is a measure of what may be left.
     left = ladder[rows, np.maximum(gap - 1, 0)] - ladder[rows, gap]
-    return OwnVariances(variance, np.sqrt(sampling + left**2), gap > 0, np.exp(-1 / _SCALES[scale]))
+    far = np.minimum(np.maximum(gap + 2, _FAR_GAP), widest)
+    doubts = ((own[rows, gap] - own[rows, far]) ** 2 * power).sum(axis=1)
+    bias = shared_bias(ratio(ladder[rows, gap] - ladder[rows, far], variance), ratio(doubts, variance**2))
+    error = np.sqrt(sampling + left**2 + (bias * variance) ** 2)
+    return OwnVariances(variance, error, np.full(len(gap), bias), gap > 0, np.exp(-1 / _SCALES[scale]))
+
+
+def shared_bias(falls: Floats, doubts: Floats) -> float:
+    """What noise too faint for any one test may leave in all, from the relative falls at far wider kernels.
+
+    `doubts` are those falls' sampling variances, and zero where there is no wider kernel.
+    """
+    if not (known := doubts > 0).any():
+        return 0.0
+    weights = 1 / (doubts[known] + np.median(doubts[known]))
+    weights /= weights.sum()
+    fall = max(float(weights @ falls[known]), 0.0)
+    return _WHOLE_FALL * float(np.sqrt(max(fall**2 - weights**2 @ doubts[known], 0)))
 
 
 def _choose_gaps(excess: Floats, widest: Ints) -> Ints:
