@@ -35,8 +35,9 @@ class Composite(Measure):
         every.dependent[flicker.rows], places = True, np.searchsorted(rows, flicker.rows)
         brackets.behind[places], brackets.ahead[places] = flicker.brackets
         own = OwnVariances._make(column[rows] for column in every)
-        correlation, errors = _correlations(brackets.widen(_lead_lag_s(brackets, own.variance)), own)
-        correlation, errors = borrowed(np.clip(correlation, -1, 1), errors)
+        correlation, sampling, scaling = _correlations(brackets.widen(_lead_lag_s(brackets, own.variance)), own)
+        correlation, sampling = borrowed(np.clip(correlation, -1, 1), sampling)
+        errors = np.minimum(np.hypot(sampling, correlation * scaling), 1)
         # No symbol is shown as better hedged by the others than the best of its correlations can tell.
         floors = (errors / 2 + np.eye(len(rows))).min(axis=1, initial=_MOST_FLOOR).clip(_LEAST_FLOOR)
         core = repaired(join(own.variance, correlation), floors)
@@ -71,8 +72,8 @@ def _lead_lag_s(brackets: Brackets, variances: Floats) -> float:
     return _LAGS_S[-1]
 
 
-def _correlations(brackets: Brackets, own: OwnVariances) -> tuple[Floats, Floats]:
-    """And their standard errors, from how much each block of the day departs from the whole."""
+def _correlations(brackets: Brackets, own: OwnVariances) -> tuple[Floats, Floats, Floats]:
+    """And two errors: from how far each block departs from the whole day, and a relative one from the variances."""
     count = len(own.variance)
     total, squares, weighted, outer = np.zeros((4, count, count))
     for a, b in brackets.factors():
@@ -88,9 +89,10 @@ def _correlations(brackets: Brackets, own: OwnVariances) -> tuple[Floats, Floats
     scale = ratio(1.0, np.sqrt(np.where(alike, np.diag(total), own.variance)))
     correlation, share = total * np.outer(scale, scale), ratio(1.0, np.diag(total))
     crossed = weighted * (share * scale)[:, None] * scale
-    profile, borrowed = outer * np.outer(share, share), ratio(own.standard_error, own.variance) ** 2 * ~alike
+    profile, apart = outer * np.outer(share, share), 1 - np.eye(count)
     variance = squares * np.outer(scale, scale) ** 2 - correlation * (crossed + crossed.T)
-    variance += correlation**2 / 4 * (2 * profile + np.add.outer(*[np.diag(profile) + borrowed] * 2))
-    variance += (correlation * np.add.outer(own.bias, own.bias) / 2) ** 2
+    variance += correlation**2 / 4 * (2 * profile + np.add.outer(np.diag(profile), np.diag(profile)))
+    unlike = ratio(own.standard_error, own.variance) ** 2 * ~alike
+    scaling = np.sqrt(np.add.outer(unlike, unlike) + np.add.outer(own.bias, own.bias) ** 2) / 2
     np.fill_diagonal(correlation, 1)
-    return correlation, np.minimum(np.sqrt(np.maximum(variance, 0)), 1) * (1 - np.eye(count))
+    return correlation, np.minimum(np.sqrt(np.maximum(variance, 0)), 1) * apart, scaling * apart

@@ -4,6 +4,7 @@ The kernel has full weight up to a gap, which takes out noise that lasts that ma
 falls off as (1 + x) exp(-x), the most efficient shape (Barndorff-Nielsen, Hansen, Lunde and Shephard 2008).
 """
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -83,7 +84,7 @@ def shared_bias(falls: Floats, doubts: Floats) -> float:
     weights = 1 / (doubts[known] + np.median(doubts[known]))
     weights /= weights.sum()
     fall = max(float(weights @ falls[known]), 0.0)
-    return _WHOLE_FALL * float(np.sqrt(max(fall**2 - weights**2 @ doubts[known], 0)))
+    return _WHOLE_FALL * math.sqrt(max(fall**2 - float(weights**2 @ doubts[known]), 0))
 
 
 def _choose_gaps(excess: Floats, widest: Ints) -> Ints:
