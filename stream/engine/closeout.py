@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -33,11 +32,7 @@ def measure_session(opened: OpenSession, names: Sequence[str], settings: Setting
     symbols = {name: SymbolDiagnostics(dropped=dict.fromkeys(DROP_REASONS, 0)) for name in settings.symbols}
     sampling = next((m for m in measures.values() if isinstance(m, OptimalSampling)), Optimal())
     kernel = next((m for m in measures.values() if isinstance(m, Kernel)), Kernel())
-    with ThreadPoolExecutor(1) as pool:  # One pass through the ticks, beside the work on the grid.
-        refresh = pool.submit(kernel.refresh_returns, day)
-        symbols |= _symbol_diagnostics(day, counts, names, sampling)
-        points, profile = signature(day), variance_profile(day)
-        estimates = {name: measure.of(day) for name, measure in measures.items()}
+    symbols |= _symbol_diagnostics(day, counts, names, sampling)
     betas = optimal_betas(day, settings.benchmark, sampling) if settings.benchmark else {}
     for name, (beta, interval_s) in betas.items():
         symbols[name] = symbols[name].model_copy(update={"beta": beta, "beta_interval_s": interval_s})
@@ -51,7 +46,8 @@ def measure_session(opened: OpenSession, names: Sequence[str], settings: Setting
         *([f"late-quotes:{late}"] if late else []),
     ]
     label, realized = opened.session.label, {}
-    for name, estimate in estimates.items():
+    for name, measure in measures.items():
+        estimate = measure.of(day)
         realized[name] = Realized(
             session=label,
             measure=name,
@@ -66,12 +62,12 @@ def measure_session(opened: OpenSession, names: Sequence[str], settings: Setting
     diagnostics = Diagnostics(
         session=label,
         length=opened.session.length,
-        refresh_returns=refresh.result().shape[1],
+        refresh_returns=kernel.refresh_returns(day).shape[1],
         bandwidth=kernel.lags(day),
         data_loss=1 - day.refresh_prices.size / on_grid if on_grid else None,
         symbols=dict(sorted(symbols.items())),
-        variance_profile=None if profile is None else profile.tolist(),
-        signature=[SignaturePoint(interval_s=s, variance=v, correlation=c) for s, v, c in points],
+        variance_profile=None if (profile := variance_profile(day)) is None else profile.tolist(),
+        signature=[SignaturePoint(interval_s=s, variance=v, correlation=c) for s, v, c in signature(day)],
         flags=flags,
     )
     return SessionResult(session=label, realized=realized, diagnostics=diagnostics)

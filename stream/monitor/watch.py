@@ -22,7 +22,7 @@ from tickcov.stream.monitor.metrics import Metrics
 from tickcov.stream.monitor.options import WatchOptions
 
 log = logging.getLogger("tickcov")
-_SHARE_OF_TIME = 0.05  # With a backlog, snapshots are skipped so as to take no more than this.
+_SHARE_OF_TIME = 0.02  # With a backlog, snapshots are skipped so as to take no more than this.
 _MOST_POINTS, _MOST_PATHS, _MOST_PAST_ALERTS = 500, 8, 200
 _HARMLESS = (OUTSIDE, "other-symbol", "already-stored")
 
