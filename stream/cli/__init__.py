@@ -5,7 +5,7 @@ import sys
 
 import click
 
-from tickcov.stream.cli.startup import Outcome, start_lean
+from tickcov.stream.cli.startup import start_lean
 from tickcov.stream.errors import TickcovError
 
 
@@ -33,9 +33,7 @@ def main() -> None:
     logging.getLogger("tickcov").setLevel(logging.INFO)
     start_lean()
     try:
-        status = commands()(standalone_mode=False, prog_name="tickcov")
-        Outcome.succeeded = not status
-        sys.exit(status)
+        sys.exit(commands()(standalone_mode=False, prog_name="tickcov"))
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
         return

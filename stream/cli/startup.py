@@ -1,7 +1,6 @@
 """Start-up is most of a short run. These measures shorten it, and suit a process of our own only."""
 
 import atexit
-import contextlib
 import ctypes
 import gc
 import os
@@ -17,25 +16,11 @@ class _NoPandas:
             raise ModuleNotFoundError(name)
 
 
-class Outcome:
-    succeeded = False
-
-
-def _leave() -> None:
-    """Threads have ended and other exit handlers have run. Taking every module apart would only cost time."""
-    gc.freeze()
-    if Outcome.succeeded:
-        with contextlib.suppress(OSError, ValueError, AttributeError):  # Then Python reports it as usual.
-            sys.stdout.flush()
-            sys.stderr.flush()
-            os._exit(0)
-
-
 def start_lean() -> None:
     if "pandas" in sys.modules:  # Some other program is calling us.
         return
     gc.set_threshold(200_000, 50, 100)  # Libraries load by making very many objects, none of them garbage.
-    atexit.register(_leave)  # Before any library registers its own, so that it runs after theirs.
+    atexit.register(gc.freeze)
     sys.setswitchinterval(0.0002)  # A compiled loop that has finished waits this long for the interpreter.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")  # Idle BLAS threads would spin against the decoder.
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):

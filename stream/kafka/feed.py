@@ -47,8 +47,12 @@ async def poll(
     while count < _TURN_RECORDS and size < _TURN_BYTES:
         await asyncio.sleep(0)  # With data in its buffer, getmany would never let the fetcher run.
         fetched = await consumer.getmany(*partitions, timeout_ms=0 if count else 100, max_records=_POLL_RECORDS)
-        for partition, records in fetched.items():
-            own = found.setdefault(partition, Messages(records[0].offset))
+        for partition, delivered in fetched.items():
+            own, records = found.setdefault(partition, Messages(delivered[0].offset)), delivered
+            if own.count and delivered[0].offset <= own.last.offset:  # A rebalance has gone back within the turn.
+                records = [record for record in delivered if record.offset > own.last.offset]
+                if not records:
+                    continue
             own.parts.append(decoder.begin(records))
             own.count, own.last = own.count + len(records), records[-1]
             own.sent_ms = next((r.timestamp for r in reversed(records) if r.value != NO_QUOTES_MESSAGE), own.sent_ms)

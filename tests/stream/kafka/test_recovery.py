@@ -1,5 +1,6 @@
 """Crashes, outages, damage and rivals."""
 
+import asyncio
 import resource
 import shutil
 import signal
@@ -10,10 +11,13 @@ import time
 import urllib.request
 
 import pytest
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.consumer.fetcher import Fetcher
 
 from tickcov.stream.engine.pipeline import Pipeline
 from tickcov.stream.kafka import feed
+from tickcov.stream.kafka.decoding import Decoder
+from tickcov.stream.kafka.options import FeedOptions
 
 from builders import ROOT, WEEK, at, day, days, result, results, stored, wait_for
 from cluster import as_arrow, as_json, free_port
@@ -218,3 +222,22 @@ def test_a_consumer_that_has_silently_stopped_fetching_is_replaced(live, monkeyp
     live.drain()
     live.assert_gave(results(QUOTES))
     assert "none arrives" in caplog.text
+
+
+def test_a_rewind_within_one_turn_doubles_no_quote(live):
+    live.send(as_json(QUOTES[:2500]))
+    partition, decoder, rewinds = TopicPartition(live.topic, 0), Decoder(FeedOptions()), [300]
+
+    class Rewinding(AIOKafkaConsumer):
+        async def getmany(self, **options):
+            found = await super().getmany(**options | {"timeout_ms": 2000})
+            if found and rewinds:
+                self.seek(partition, rewinds.pop())
+            return found
+
+    async def one_turn():
+        async with Rewinding(bootstrap_servers=live.kafka.address, auto_offset_reset="earliest") as consumer:
+            consumer.assign([partition])
+            return (await feed.poll(consumer, decoder))[partition]
+
+    assert decoder.finish(asyncio.run(one_turn()).parts).batch.ts_ns.tolist() == QUOTES.ts[:2500].tolist()
