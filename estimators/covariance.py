@@ -23,6 +23,12 @@ def join(variances: Floats, correlation: Floats) -> Floats:
     return covariance
 
 
+def invertible(covariance: Floats) -> Floats:
+    """With a trace more of each variance, so that twins do not stop a solver."""
+    nudged: Floats = covariance + np.diag(1e-9 * np.diag(covariance))
+    return nudged
+
+
 def eigenvalues_exceed(matrix: Floats, bound: float) -> bool:
     try:
         np.linalg.cholesky(matrix - bound * np.eye(len(matrix)))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _TESTED_NUMBA = (0, 68)
@@ -28,6 +29,13 @@ def inlined(function: _Function) -> _Function:
     """For a tiny step of a compiled loop. It may make no array, as it counts no references, which would be slow."""
     tuning = {"forceinline": True, "_nrt": False} if numba.version_info.short == _TESTED_NUMBA else {}
     return cast(_Function, numba.njit(error_model="numpy", **tuning)(function))
+
+
+def for_compiled_code(array: Any) -> Any:
+    """Always contiguous and read-only, as Arrow's are, so that each loop is compiled just once."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
 
 
 def _load_quickly(cache: Any) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tickcov.estimators.arrays import Floats
-from tickcov.estimators.covariance import repaired
+from tickcov.estimators.covariance import invertible, repaired
 from tickcov.estimators.forecasts.base import ForecastMethod, Model, Sample
 from tickcov.estimators.forecasts.daily_record import Calibration
 from tickcov.estimators.forecasts.experts import Experts, mixed
@@ -161,7 +161,7 @@ def _rescaled(matrix: Floats, variances: Floats) -> Floats:
 
 def _safest(matrix: Floats) -> tuple[Floats, float]:
     """The minimum-variance portfolio, and its variance."""
-    weights = np.linalg.solve(matrix + np.diag(1e-9 * np.diag(matrix)), np.ones(len(matrix)))
+    weights = np.linalg.solve(invertible(matrix), np.ones(len(matrix)))
     return weights / weights.sum(), float(1 / weights.sum())
 
 

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from tickcov.estimators.arrays import Floats, grown
-from tickcov.estimators.covariance import eigenvalues_exceed, split
+from tickcov.estimators.covariance import eigenvalues_exceed, invertible, split
 from tickcov.estimators.forecasts.base import SymbolRows
 
 _LAGS = tuple(timedelta(weeks=13 * quarters) for quarters in (1, 2, 3, 4))
@@ -32,7 +32,7 @@ class QuarterlyNews:
 
     def score(self, day: date, symbols: Sequence[str], forecast: Floats, realized: Floats, returns: Floats) -> None:
         """`forecast` is one made without this model."""
-        precision = np.linalg.inv(_definite(forecast))
+        precision = np.linalg.inv(invertible(forecast))
         squares = np.column_stack([(precision @ returns) ** 2, np.einsum("ij,ij->i", precision @ realized, precision)])
         squares = np.maximum(squares / np.diag(precision)[:, None], 1e-12)
         surprises = np.minimum(squares / np.median(squares[:, 1]), _WILDEST)
@@ -50,7 +50,7 @@ class QuarterlyNews:
         rise = self._before(day, symbols) @ self.slopes
         if not rise.any():
             return forecast
-        own = 1 / np.diag(np.linalg.inv(_definite(forecast)))
+        own = 1 / np.diag(np.linalg.inv(invertible(forecast)))
         calm = own * np.clip(-rise, 0, _MOST_CALM)
         # What is taken off must leave every portfolio half its variance.
         safe = (s for s in (1, 0.5, 0.25) if eigenvalues_exceed(split(forecast - np.diag(2 * s * calm))[1], 0))
@@ -63,7 +63,3 @@ class QuarterlyNews:
             if (kept := self._surprises.get(day - lag)) is not None:
                 total += grown(kept, len(self._rows))[rows]
         return total / len(_LAGS)
-
-
-def _definite(forecast: Floats) -> Floats:
-    return forecast + np.diag(1e-9 * np.diag(forecast))

@@ -5,11 +5,12 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from tickcov.estimators.arrays import NEVER_NS, NS_PER_S, Codes, Ints
+from tickcov.estimators.jit import for_compiled_code
 from tickcov.estimators.state.filters import CleaningRules
 from tickcov.estimators.state.lateness import FUTURE, LATE, TOO_OLD, LatenessGate
 from tickcov.estimators.state.session import SessionState
@@ -109,7 +110,7 @@ class Intake:
         self._admit([])
 
     def _push(self, batch: QuoteBatch, numbers: Codes, unused: Counter[str], earlier: list[date]) -> Codes:
-        ts_ns, codes, bid, ask = map(_for_compiled_code, batch.columns)
+        ts_ns, codes, bid, ask = map(for_compiled_code, batch.columns)
         latest_ns = self.clock.now_ns() + FUTURE_TOLERANCE_NS
         symbol, refused, first_ns, last_ns = self.gate.screen(ts_ns, codes, numbers, latest_ns)
         outside = batch.size - refused
@@ -156,10 +157,3 @@ class Intake:
         for name, number in zip(new[room:], (n for n in idle if self.names[n] not in busy), strict=False):
             self.names[number], self.gate.newest_ns[number] = name, NEVER_NS
         self._numbers = {name: number for number, name in enumerate(self.names)}
-
-
-def _for_compiled_code(array: Any) -> Any:
-    """Always contiguous and read-only, as Arrow's are, so that each loop is compiled just once."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view

@@ -5,7 +5,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from tickcov.estimators.arrays import Codes
-from tickcov.estimators.jit import compiled
+from tickcov.estimators.jit import compiled, for_compiled_code
 
 Bytes = NDArray[np.uint8]
 _WORTH_COMPILED = 20_000
@@ -22,8 +22,7 @@ def dictionary_encoded(column: pa.Array) -> pa.DictionaryArray:
 
 def encoded_spans(text: Bytes, starts: Codes, ends: Codes) -> pa.DictionaryArray | None:
     """The labels `text[start:end]`, numbered as they first appear; None if they are too long or too many."""
-    text, starts, ends = text.view(), starts.view(), ends.view()
-    text.flags.writeable = starts.flags.writeable = ends.flags.writeable = False  # So the loop is compiled just once.
+    text, starts, ends = map(for_compiled_code, (text, starts, ends))
     codes, firsts = np.empty(len(starts), np.int32), np.empty(_SLOTS // 2, np.int32)
     if (count := _number(text, starts, ends, codes, firsts)) < 0:
         return None
