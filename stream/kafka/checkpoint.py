@@ -3,7 +3,6 @@
 import hashlib
 import io
 import json
-import os
 from datetime import date
 from pathlib import Path
 from typing import Any, BinaryIO, cast
@@ -46,13 +45,12 @@ class Checkpoints:
         folder.mkdir(exist_ok=True)
 
     def tick_file(self, session: date) -> TickFile:
-        return TickFile(cast(BinaryIO, (self._folder / f"{session}.ticks").open("a+b")), checked=True)
+        return TickFile(cast(BinaryIO, (self._folder / f"{session}.ticks").open("a+b")), lasting=True)
 
     def save(self, pipeline: Pipeline, position: dict[str, Any]) -> None:
         intake, sessions, arrays = pipeline.intake, {}, dict[str, Any]()
         for label, opened in intake.open.items():
-            opened.ticks.file.flush()
-            os.fsync(opened.ticks.file.fileno())
+            opened.ticks.sync()
             sessions[str(label)] = {"extents": opened.ticks.extents, "flags": opened.flags}
             arrays |= {f"{label}/{name}": array for name, array in opened.state.save().items()}
         summary = {
