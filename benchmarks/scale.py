@@ -29,6 +29,7 @@ def run(folder: Path) -> None:
 def close_out(path: str) -> None:
     with tempfile.TemporaryDirectory() as folder, StoreWriter(Path(folder)) as store:
         pipeline, started = Pipeline(Settings(), store), time.perf_counter()
+        pipeline.intake.watched = False  # As in a replay, which spares the ingestion all upkeep of snapshots.
         with Tape([path], FileOptions(), UTC, 2000) as tape:
             tape.scan()
             for batch in tape:

@@ -29,7 +29,11 @@ def subsampled(prices: Floats, lag: int) -> Floats:
 
 def subsampled_variances(prices: Floats, lag: int) -> Floats:
     """The diagonal of `subsampled`."""
-    return np.array([subsampled(row[None], lag)[0, 0] for row in prices])
+    steps = prices.shape[1] - 1
+    lag = min(lag, steps)
+    squares = [np.einsum("i,i", returns, returns) for returns in (row[lag:] - row[:-lag] for row in prices)]
+    scaled: Floats = np.array(squares) * steps / (lag * (steps - lag + 1))
+    return scaled
 
 
 class RealizedCovariance(Measure):

@@ -5,6 +5,8 @@ import numpy as np
 from tickcov.estimators.arrays import Floats, Ints
 from tickcov.estimators.jit import compiled
 
+_COLUMNS_AT_ONCE = 512
+
 
 @compiled
 def _dot(first: Floats, second: Floats) -> float:
@@ -42,7 +44,7 @@ def _pair_sums(grid: Floats, first: Ints, second: Ints, interval_s: Ints, order:
     return sums
 
 
-def pair_sums(grid: Floats, interval_s: Ints, lags: int = 0) -> Floats:
+def pair_sums(grid: Floats, interval_s: Ints, lags: int) -> Floats:
     """`[u, l]` is the sum over j, and s from -lags to lags, of r_u(j) r_l(j + s) at `interval_s[u, l]`.
 
     Pairs are taken in order of interval, so a symbol is sampled once for each interval that it needs.
@@ -50,4 +52,19 @@ def pair_sums(grid: Floats, interval_s: Ints, lags: int = 0) -> Floats:
     first, second = (np.ascontiguousarray(index) for index in np.triu_indices(len(grid)))
     sums, intervals = np.empty(interval_s.shape), interval_s[first, second]
     sums[first, second] = sums[second, first] = _pair_sums(grid, first, second, intervals, intervals.argsort(), lags)
+    return sums
+
+
+def sums_at_the_slower(grid: Floats, own_s: Ints) -> Floats:
+    """`pair_sums` without lags, each pair at the longer of its symbols' own intervals: a matrix product for each."""
+    sums = np.empty((len(grid), len(grid)))
+    for interval in np.unique(own_s).tolist():
+        slower, prices = np.flatnonzero(own_s == interval), grid[:, :-1:interval]
+        rows = np.concatenate([slower, np.flatnonzero(own_s < interval)])
+        last = grid[rows, -1] - prices[rows, -1]
+        found = np.outer(last[: len(slower)], last)
+        for start in range(0, prices.shape[1] - 1, _COLUMNS_AT_ONCE):
+            returns = np.diff(prices[rows, start : start + _COLUMNS_AT_ONCE + 1])
+            found += returns[: len(slower)] @ returns.T
+        sums[np.ix_(slower, rows)], sums[np.ix_(rows, slower)] = found, found.T
     return sums

@@ -12,7 +12,7 @@ from tickcov.estimators.measures.mse import (
     rule_of_thumb_count,
     variance_mse,
 )
-from tickcov.estimators.measures.pair_sums import pair_sums
+from tickcov.estimators.measures.pair_sums import sums_at_the_slower
 from tickcov.estimators.method import Seconds
 from tickcov.estimators.state.day import POOLED_SESSIONS, Day
 
@@ -44,7 +44,8 @@ class OptimalSampling(Measure):
         if self.full_mse:
             count = covariance_mse(self._noise_products(day), quarticity).best_count()
         else:
-            count = rule_of_thumb_count(pair_sums(day.grid, floors) / np.ceil(day.seconds / floors), quarticity / 2)
+            noise = sums_at_the_slower(day.grid, self.floors(day)) / np.ceil(day.seconds / floors)
+            count = rule_of_thumb_count(noise, quarticity / 2)
         intervals = self.bounded(day, np.triu(count) + np.triu(count, 1).T, floors)
         np.fill_diagonal(intervals, self.variance_intervals(day))
         return intervals

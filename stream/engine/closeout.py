@@ -19,7 +19,10 @@ from tickcov.estimators.state.filters import DROP_REASONS, LATE, QUOTES, UNCHANG
 from tickcov.estimators.state.intraday import variance_profile
 from tickcov.stream.config import Settings
 from tickcov.stream.engine.intake import OpenSession
+from tickcov.stream.engine.threads import map_on_cores
 from tickcov.stream.messages import Diagnostics, Realized, SessionResult, SignaturePoint, SymbolDiagnostics
+
+_WORTH_THREADS = 20
 
 
 def measure_session(opened: OpenSession, names: Sequence[str], settings: Settings, past: Past) -> SessionResult:
@@ -46,8 +49,8 @@ def measure_session(opened: OpenSession, names: Sequence[str], settings: Setting
         *([f"late-quotes:{late}"] if late else []),
     ]
     label, realized = opened.session.label, {}
-    for name, measure in measures.items():
-        estimate = measure.of(day)
+    estimates = (map_on_cores if len(day.symbols) >= _WORTH_THREADS else map)(lambda m: m.of(day), measures.values())
+    for name, estimate in zip(measures, estimates, strict=True):
         realized[name] = Realized(
             session=label,
             measure=name,

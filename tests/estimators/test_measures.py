@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 from tickcov.estimators.covariance import nearest_correlation, repaired
 from tickcov.estimators.measures import MEASURES
+from tickcov.estimators.measures.pair_sums import sums_at_the_slower
 from tickcov.stream import Settings, measure
 
 import twin
@@ -189,3 +190,19 @@ def test_a_jump_is_detected_and_left_out_of_the_truncated_measure():
     assert np.trace(found.realized["truncated:5m"].matrix) == pytest.approx(
         np.trace(calm.realized["rc:5m"].matrix), rel=0.05
     )
+
+
+def test_each_pair_is_summed_at_its_slower_symbols_interval():
+    grid, own = np.random.default_rng(0).standard_normal((5, 2001)), np.array([3, 1, 7, 3, 2500])
+
+    def pair(u, v):
+        seconds = [*range(0, 2000, max(own[u], own[v])), 2000]
+        return np.diff(grid[u, seconds]) @ np.diff(grid[v, seconds])
+
+    assert_allclose(sums_at_the_slower(grid, own), [[pair(u, v) for v in range(5)] for u in range(5)], atol=1e-9)
+
+
+def test_measures_taken_side_by_side_equal_those_taken_alone():
+    quotes = day(symbols=[f"S{i:02d}" for i in range(30)], quotes=1500)
+    for name, found in result(quotes, measure=list(MEASURES)).realized.items():
+        assert_allclose(found.matrix, measure(quotes, name)[0].matrix, rtol=0, atol=1e-15)
