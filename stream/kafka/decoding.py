@@ -12,8 +12,10 @@ import pyarrow as pa
 from tickcov.estimators.arrays import Ints
 from tickcov.stream.errors import TickcovError
 from tickcov.stream.kafka.arrow_messages import ARROW_START, read_arrow_message, to_arrow_message
+from tickcov.stream.kafka.json_messages import json_decoder, json_table
 from tickcov.stream.kafka.options import FeedOptions
 from tickcov.stream.quotes.batch import QuoteBatch, concatenated
+from tickcov.stream.quotes.labels import if_one_label_a_chunk
 from tickcov.stream.quotes.table import COLUMNS, TableReader
 from tickcov.stream.quotes.times import TimeReader
 from tickcov.stream.quotes.values import NumberReader
@@ -42,23 +44,27 @@ class Fault(NamedTuple):
 
 
 class Decoded(NamedTuple):
-    """Quotes in the order of their messages, each with its message's offset."""
+    """Quotes in the order of their messages. `offsets` and `sizes` are of the messages that gave any."""
 
     batch: QuoteBatch
     offsets: Ints
+    sizes: Ints
     faults: list[Fault]
 
     def since(self, offset: int) -> "Decoded":
-        rows = slice(int(np.searchsorted(self.offsets, offset)), None)
-        return Decoded(self.batch.take(rows), self.offsets[rows], [f for f in self.faults if f.offset >= offset])
+        first, faults = int(np.searchsorted(self.offsets, offset)), [f for f in self.faults if f.offset >= offset]
+        batch = self.batch.take(slice(int(self.sizes[:first].sum()), None))
+        return Decoded(batch, self.offsets[first:], self.sizes[first:], faults)
+
+
+_NOTHING = Decoded(_NO_QUOTES, _NO_QUOTES.ts_ns, _NO_QUOTES.ts_ns, [])
 
 
 def joined(pieces: Sequence[Decoded]) -> Decoded:
     if len(pieces) == 1:
         return pieces[0]
-    batch = concatenated([_NO_QUOTES, *(piece.batch for piece in pieces)])
-    offsets = np.concatenate([_NO_QUOTES.ts_ns, *(piece.offsets for piece in pieces)])
-    return Decoded(batch, offsets, [fault for piece in pieces for fault in piece.faults])
+    batches, offsets, sizes, faults = zip(_NOTHING, *pieces, strict=True)
+    return Decoded(concatenated(batches), np.concatenate(offsets), np.concatenate(sizes), list(chain(*faults)))
 
 
 class _Columns(NamedTuple):
@@ -78,10 +84,7 @@ Part = _Columns | _Other
 class Decoder:
     def __init__(self, feed: FeedOptions) -> None:
         self._names, self._unit = feed.field_names, feed.time_unit
-        fields = [("ts", int | float | str), ("bid", float | None), ("ask", float | None), ("symbol", str | None, None)]
-        quote = msgspec.defstruct("Quote", fields, rename=self._names, gc=False)  # type: ignore[arg-type]
-        # Not strict, as many feeds write their prices as strings.
-        self._json: Any = msgspec.json.Decoder(quote, strict=False).decode
+        self._json = json_decoder(self._names)
         self._reader = TableReader(TimeReader(unit=feed.time_unit), NumberReader("."))
 
     def begin(self, records: Sequence[Any]) -> Part:
@@ -91,7 +94,7 @@ class Decoder:
             if max(map(len, values)) <= MAX_JSON_BYTES:
                 consecutive = last - first + 1 == len(records)
                 offsets = np.arange(first, last + 1) if consecutive else np.array([one.offset for one in records])
-                return _Columns(_json_table(list(map(self._json, values)), records), offsets)
+                return _Columns(json_table(list(map(self._json, values)), records), offsets)
         except (TypeError, *_UNREADABLE):
             pass
         return _Other(records)
@@ -116,7 +119,7 @@ class Decoder:
         for schema, run in groupby(sound, lambda entry: getattr(entry[0], "schema", None)):
             contents, own, offsets = zip(*run, strict=True)
             if schema is None:
-                pieces.append(self._converted(_json_table(contents, own), np.array(offsets)))
+                pieces.append(self._converted(json_table(contents, own), np.array(offsets)))
             else:
                 pieces.append(self._from_arrow(contents, offsets))
         whole = joined(pieces)
@@ -131,7 +134,7 @@ class Decoder:
                 return self._json(value.removeprefix(b"\xef\xbb\xbf"))
             if (batch := read_arrow_message(value, MAX_ARROW_BYTES)) is None:
                 return Fault(offset, "oversized", f"an Arrow message expands to {MAX_ARROW_BYTES} bytes at most")
-            batch.validate(full=True)
+            batch.validate()
         except _UNREADABLE as error:
             return Fault(offset, "malformed", str(error)[:200])
         return batch
@@ -145,38 +148,29 @@ class Decoder:
             if missing := [name for name in COLUMNS if table.column_names.count(name) != 1]:
                 raise TickcovError(f"it needs one column {self._names[missing[0]]}")
             table = table.select(COLUMNS)
+            table = table.set_column(1, "symbol", if_one_label_a_chunk(table["symbol"]) or table["symbol"])
+            table.validate(full=True)
             if pa.types.is_timestamp(kind := table["ts"].type):  # As in JSON, these count from the epoch.
                 table = table.set_column(0, "ts", table["ts"].cast(pa.timestamp(kind.unit, "UTC")))
-            return self._converted(table, np.repeat(offsets, [len(batch) for batch in batches]))
+            return self._converted(table, np.array(offsets), np.array([len(batch) for batch in batches]))
         except (KeyError, *_UNREADABLE) as error:
             if len(batches) > 1:
                 return joined([self._from_arrow([b], [offset]) for b, offset in zip(batches, offsets, strict=True)])
-            return Decoded(
-                _NO_QUOTES, _NO_QUOTES.ts_ns, [Fault(offsets[0], "malformed", str(error)[:200], len(batches[0]))]
-            )
+            return _NOTHING._replace(faults=[Fault(offsets[0], "malformed", str(error)[:200], len(batches[0]))])
 
-    def _converted(self, table: pa.Table, offsets: Ints) -> Decoded:
+    def _converted(self, table: pa.Table, offsets: Ints, sizes: Ints | None = None) -> Decoded:
+        """Without `sizes`, each row is a message."""
         converted, faults = self._reader.read(table), []
+        sizes = np.ones(len(offsets), np.int64) if sizes is None else sizes
+        ends = sizes.cumsum()
         for column, rows in converted.faults.items():
             expected = f"; expected RFC 3339, or epoch {self._unit} (see --time-unit)" * (column == "ts")
-            at, first, counts = np.unique(offsets[rows], return_index=True, return_counts=True)
+            at, first, counts = np.unique(np.searchsorted(ends, rows, "right"), return_index=True, return_counts=True)
+            sizes[at] -= counts
             values = table[column].take(rows[first])
             shown = (values.cast(pa.int64()) if pa.types.is_timestamp(values.type) else values).to_pylist()
             faults += [
                 Fault(offset, _REASONS[column], f"{column} is {value!r:.60}{expected}", count)
-                for offset, value, count in zip(at.tolist(), shown, counts.tolist(), strict=True)
+                for offset, value, count in zip(offsets[at].tolist(), shown, counts.tolist(), strict=True)
             ]
-        return Decoded(converted.batch, np.delete(offsets, converted.bad_rows) if faults else offsets, sorted(faults))
-
-
-def _json_table(quotes: Sequence[Any], records: Sequence[Any]) -> pa.Table:
-    times, symbols = [quote.ts for quote in quotes], [quote.symbol for quote in quotes]
-    if not all(symbols):
-        symbols = [record.key if symbol is None else symbol for symbol, record in zip(symbols, records, strict=True)]
-    try:
-        ts = pa.array(times)
-    except (pa.ArrowException, OverflowError):  # Numbers and strings, mixed.
-        ts = pa.array(list(map(str, times)))
-    bid, ask = ([quote.bid for quote in quotes], [quote.ask for quote in quotes])
-    columns = ts, pa.array(symbols, pa.binary()), pa.array(bid, pa.float64()), pa.array(ask, pa.float64())
-    return pa.Table.from_arrays(columns, COLUMNS)
+        return Decoded(converted.batch, offsets[sizes > 0], sizes[sizes > 0], sorted(faults))

@@ -11,25 +11,40 @@ from tickcov.estimators.arrays import FOREVER_NS, NEVER_NS, Ints
 from tickcov.stream.kafka.decoding import Decoded, Fault
 from tickcov.stream.quotes.batch import QuoteBatch, concatenated
 
+_WORTH_A_BATCH = 1 << 15
+
 
 class _Waiting(NamedTuple):
-    """`turn_ns` never falls: for each quote, the earliest time in its message or any later one."""
+    """Messages and their quotes. `turn_ns` never falls: it is the earliest time in the message or any later one."""
 
     batch: QuoteBatch
     offsets: Ints
+    sizes: Ints
     turn_ns: Ints
 
-    def take(self, rows: slice) -> "_Waiting":
-        return _Waiting(self.batch.take(rows), self.offsets[rows], self.turn_ns[rows])
+    def split(self, messages: int) -> tuple["_Waiting", "_Waiting"]:
+        rows = int(self.sizes[:messages].sum())
+        return (
+            _Waiting(self.batch.take(slice(rows)), *(column[:messages] for column in self[1:])),
+            _Waiting(self.batch.take(slice(rows, None)), *(column[messages:] for column in self[1:])),
+        )
 
 
 Taken = list[tuple[int, _Waiting]]
 
 
 class Released(NamedTuple):
+    """Quotes, and for each of their messages its partition, offset and count of quotes."""
+
     batch: QuoteBatch
     partitions: Ints
     offsets: Ints
+    sizes: Ints
+
+    def origins(self, rows: Ints) -> tuple[Ints, Ints]:
+        """These quotes' partitions and offsets."""
+        messages = np.searchsorted(self.sizes.cumsum(), rows, "right")
+        return self.partitions[messages], self.offsets[messages]
 
 
 @dataclass
@@ -80,27 +95,27 @@ class Lane:
         self._faults += decoded.faults
         if not decoded.batch.size:
             return
-        ts_ns, offsets = decoded.batch.ts_ns, decoded.offsets
-        starts = np.flatnonzero(np.diff(offsets, prepend=-1))
+        ts_ns, sizes = decoded.batch.ts_ns, decoded.sizes
+        starts = sizes.cumsum() - sizes
         first_ns = np.minimum.reduceat(ts_ns, starts)
         if len(plausible := np.flatnonzero(first_ns <= now_ns)):
             self.latest_ns = [*self.latest_ns, *first_ns[plausible[-2:]].tolist()][-2:]
-            last = ts_ns[offsets == offsets[starts[plausible[-1]]]]
+            last = ts_ns[starts[plausible[-1]] :][: sizes[plausible[-1]]]
             self.newest_ns = int(last[last <= now_ns].max())
         turn_ns = np.minimum.accumulate(np.minimum(first_ns, max(self.latest_ns))[::-1])[::-1]
         for part in self._waiting:
             if part.turn_ns[-1] > turn_ns[0]:
                 np.minimum(part.turn_ns, turn_ns[0], out=part.turn_ns)
-        self._waiting.append(_Waiting(decoded.batch, offsets, np.repeat(turn_ns, np.diff(starts, append=len(ts_ns)))))
+        self._waiting.append(_Waiting(decoded.batch, decoded.offsets, sizes, turn_ns))
 
     def take_until(self, bound_ns: int) -> list[_Waiting]:
         taken = []
         while self.waiting_ns <= bound_ns and self._waiting:
             part = self._waiting.popleft()
-            cut = int(np.searchsorted(part.turn_ns, bound_ns, "right"))
-            taken.append(part.take(slice(cut)))
-            if cut < part.batch.size:
-                self._waiting.appendleft(part.take(slice(cut, None)))
+            due, rest = part.split(int(np.searchsorted(part.turn_ns, bound_ns, "right")))
+            taken.append(due)
+            if rest.batch.size:
+                self._waiting.appendleft(rest)
         return taken
 
     def take_faults(self) -> list[Fault]:
@@ -121,14 +136,19 @@ def take_due(lanes: dict[int, Lane], bound_ns: int) -> Taken:
     return [(number, part) for number, lane in lanes.items() for part in lane.take_until(bound_ns)]
 
 
-def release(taken: Taken) -> Released:
-    """As one batch, with each partition's own order kept."""
-    batch = concatenated([part.batch for _, part in taken])
-    partitions = np.repeat([number for number, _ in taken], [part.batch.size for _, part in taken])
-    offsets = np.concatenate([part.offsets for _, part in taken])
+def release(taken: Taken) -> list[Released]:
+    """With each partition's own order kept. Large parts go as they are, and small ones as one batch."""
     # Only the order within a symbol counts. It spans partitions once the topic has gained some.
     homes: dict[str, int] = {}
     if all(homes.setdefault(name, number) == number for number, part in taken for name in part.batch.names):
-        return Released(batch, partitions, offsets)
-    order = np.concatenate([part.turn_ns for _, part in taken]).argsort(kind="stable")
-    return Released(batch.take(order), partitions[order], offsets[order])
+        large = sum(part.batch.size for _, part in taken) >= _WORTH_A_BATCH * len(taken)
+        return [_joined([one]) for one in taken] if large else [_joined(taken)]
+    (batch, *messages), turn_ns = _joined(taken), np.concatenate([part.turn_ns for _, part in taken])
+    order, rows = turn_ns.argsort(kind="stable"), np.repeat(turn_ns, messages[-1]).argsort(kind="stable")
+    return [Released(batch.take(rows), *(column[order] for column in messages))]
+
+
+def _joined(taken: Taken) -> Released:
+    batches, offsets, sizes, _ = zip(*(part for _, part in taken), strict=True)
+    partitions = np.repeat([number for number, _ in taken], list(map(len, offsets)))
+    return Released(concatenated(batches), partitions, np.concatenate(offsets), np.concatenate(sizes))

@@ -164,7 +164,7 @@ class Service:
 
     async def _ingest(self) -> None:
         """Hands on what is due and fetches more: side by side, if there is enough to be worth a thread."""
-        lanes, pushed = self._feed.lanes, None
+        lanes, pushed = self._feed.lanes, []
         taken = take_due(lanes, self._release_bound())
         if sum(part.batch.size for _, part in taken) >= _WORTH_A_THREAD:
             pushing = asyncio.ensure_future(asyncio.to_thread(self._push, taken))
@@ -173,16 +173,17 @@ class Service:
                     self._watch.count_messages(await self._feed.fetch())
             finally:
                 pushed = await asyncio.shield(pushing)
-        elif not taken:
+        elif taken:
+            pushed = self._push(taken)
+        else:
             self._watch.count_messages(await self._feed.fetch())
         self._watch.feed["complete_ns"] = min(
             frontier_ns(lanes.values()), *(lane.waiting_ns for lane in lanes.values())
         )
-        if taken:
-            released, receipt = pushed or self._push(taken)
+        for released, receipt in pushed:
             self._reject_refused(released, receipt)
             for number in list(self._after_gap):
-                if len(times := released.batch.ts_ns[released.partitions == number]):
+                if len(times := released.batch.ts_ns[np.repeat(released.partitions == number, released.sizes)]):
                     self._flag_incomplete(int(times[0]))
                     self._after_gap.remove(number)
             self._watch.count_quotes(released.batch.size, receipt.unused)
@@ -191,9 +192,8 @@ class Service:
                 self._reject(number, fault)
                 self._watch.count_quotes(fault.quotes, {fault.reason: fault.quotes})
 
-    def _push(self, taken: Taken) -> tuple[Released, Receipt]:
-        released = release(taken)
-        return released, self._intake.push(released.batch)
+    def _push(self, taken: Taken) -> list[tuple[Released, Receipt]]:
+        return [(released, self._intake.push(released.batch)) for released in release(taken)]
 
     def _reject_refused(self, released: Released, receipt: Receipt) -> None:
         """One rejection for each message and reason. Quotes that are merely not wanted are only counted."""
@@ -203,7 +203,7 @@ class Service:
         rows = np.flatnonzero((verdicts < 0) & (verdicts != OTHER_SYMBOL) & (verdicts != ALREADY_STORED))
         if not len(rows):
             return
-        keys = np.column_stack([released.partitions[rows], released.offsets[rows], verdicts[rows]])
+        keys = np.column_stack([*released.origins(rows), verdicts[rows]])
         groups, firsts, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
         batch = released.batch
         for (number, offset, verdict), row, count in zip(groups.tolist(), rows[firsts], counts.tolist(), strict=True):

@@ -20,6 +20,24 @@ def dictionary_encoded(column: pa.Array) -> pa.DictionaryArray:
     return encoded_spans(np.frombuffer(text or b"", np.uint8), edges[:-1], edges[1:]) or column.dictionary_encode()
 
 
+def if_one_label_a_chunk(column: pa.ChunkedArray) -> pa.DictionaryArray | None:
+    """The column encoded at the speed of comparing memory, if no chunk mixes labels. Its offsets need not be valid."""
+    if column.null_count or column.type not in (pa.string(), pa.binary()):
+        return None
+    numbers, codes, sizes = dict[bytes, int](), [], [len(chunk) for chunk in column.chunks if len(chunk)]
+    for chunk in filter(len, column.chunks):
+        _, offsets, text = chunk.buffers()
+        edges, data = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset), bytes(text or b"")
+        width = int(edges[1])
+        if width * len(chunk) > len(data) or not data.startswith(data[:width] * len(chunk)):
+            return None
+        if width <= 0 or edges.tobytes() != np.arange(0, width * len(edges), width, dtype=np.int32).tobytes():
+            return None
+        codes.append(numbers.setdefault(data[:width], len(numbers)))
+    indices = np.repeat(np.array(codes, np.int32), np.array(sizes, np.int64))
+    return pa.DictionaryArray.from_arrays(indices, pa.array(numbers, pa.binary()), safe=False)
+
+
 def encoded_spans(text: Bytes, starts: Codes, ends: Codes) -> pa.DictionaryArray | None:
     """The labels `text[start:end]`, numbered as they first appear; None if they are too long or too many."""
     text, starts, ends = map(for_compiled_code, (text, starts, ends))

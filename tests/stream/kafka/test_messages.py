@@ -106,6 +106,21 @@ def test_quotes_shuffled_within_the_bound_change_nothing_and_a_straggler_is_reje
     assert [(one["reason"], one["offset"]) for one in live.published("rejected")] == [("late", 12_000)]
 
 
+def test_a_large_backlog_on_several_partitions_names_the_message_of_each_refused_quote(live):
+    quotes = days(WEEK[:2], quotes=100_000)
+    for partition, (_, own) in enumerate(quotes.groupby("symbol")):
+        messages = [own[start : start + 5000] for start in range(0, len(own), 5000)]
+        messages[10 + partition] = pd.concat([messages[10 + partition], own[:2]])
+        live.send([(partition, None, as_arrow(one.reset_index(drop=True))) for one in messages])
+    live.drain()
+    found = sorted(
+        (one["partition"], one["offset"], one["reason"], one["quotes"]) for one in live.published("rejected")
+    )
+    assert found == [(partition, 10 + partition, "late", 2) for partition in range(3)]
+    for got, expected in zip(stored(live.store), results(quotes), strict=True):
+        assert np.array_equal(got.realized["composite"].matrix, expected.realized["composite"].matrix)
+
+
 def test_a_matrix_of_500_symbols_is_published(live):
     quotes = day(symbols=[f"S{i:03d}" for i in range(500)], quotes=60)
     live.send([(0, None, as_arrow(quotes[start : start + 5000])) for start in range(0, len(quotes), 5000)])
