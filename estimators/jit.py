@@ -1,5 +1,6 @@
 """The one way loops are compiled."""
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -43,13 +44,24 @@ def _load_quickly(cache: Any) -> None:
 
     Finished code needs only the runtime. This leans on numba's internals, hence the check of its version.
     """
+    from numba.core import environment
     from numba.core.runtime import rtsys
+
+    rebuild = environment._rebuild_env
+
+    def without_importing(module: str, *rest: Any) -> Any:
+        """numba would import the module of each inlined function, for globals that machine code never reads."""
+        return rebuild(module if module in sys.modules else "numba", *rest)
 
     def load(signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
-        with cache._guard_against_spurious_io_errors():
-            if (found := cache._load_overload(signature, context)) is not None:
-                return found
+        environment._rebuild_env = without_importing  # The caller holds numba's global lock.
+        try:
+            with cache._guard_against_spurious_io_errors():
+                if (found := cache._load_overload(signature, context)) is not None:
+                    return found
+        finally:
+            environment._rebuild_env = rebuild
         context.refresh()
         return None
 

@@ -32,9 +32,14 @@ def sessions_between(name: str, first_year: int, last_year: int) -> list[tuple[s
     return list(_remembered(f"sessions {name} {first_year} {last_year}", lambda: _build(name, first_year, last_year)))
 
 
+@functools.cache
+def _library_version() -> str:
+    return metadata.version("exchange_calendars")
+
+
 def _remembered(key: str, compute: Callable[[], Any]) -> Any:
     """The cache is only ever a short cut: a file that is missing, old or damaged is made again."""
-    name = hashlib.sha256(f"1 {metadata.version('exchange_calendars')} {key}".encode()).hexdigest()[:32]
+    name = hashlib.sha256(f"1 {_library_version()} {key}".encode()).hexdigest()[:32]
     path = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "tickcov", "calendars", name)  # noqa: PTH111
     with contextlib.suppress(OSError):
         digest, _, content = path.read_bytes().partition(b"\n")

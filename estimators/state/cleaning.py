@@ -15,8 +15,8 @@ from tickcov.estimators.arrays import FOREVER_NS, Codes, Floats, Ints, grown
 from tickcov.estimators.state.filters import LATE, LEVEL_STATE, QUOTES, CleaningRules, decide, group_valid, take_logs
 from tickcov.estimators.state.ticks import TickBlock
 
-# Read-only, like real batches, so that no loop is compiled a second time for them.
-_NO_QUOTES = np.frombuffer(b"", np.int64), np.frombuffer(b"", np.int32), np.frombuffer(b""), np.frombuffer(b"")
+# As writable or not as real batches, so that no loop is compiled a second time for them.
+_NO_QUOTES = np.frombuffer(b"", np.int64), np.empty(0, np.int32), np.frombuffer(b""), np.frombuffer(b"")
 
 
 class Cleaner:

@@ -23,6 +23,7 @@ def start_lean() -> None:
     atexit.register(gc.freeze)
     sys.setswitchinterval(0.0002)  # A compiled loop that has finished waits this long for the interpreter.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")  # Idle BLAS threads would spin against the decoder.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # It would look for them in every installed package.
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
         # Otherwise each block's buffers go back to the system, and every page of the next is faulted in anew.
         libc.mallopt(_M_MMAP_THRESHOLD, 1 << 25)

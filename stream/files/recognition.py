@@ -118,6 +118,8 @@ def _first_text(sample: pa.Table, name: str) -> str:
 
 def _holds_dates(sample: pa.Table, name: str, has_date: bool) -> bool:
     """Whether a column has whole timestamps, rather than times of day."""
+    if pa.types.is_timestamp(sample[name].type):
+        return True
     text = _first_text(sample, name)
     if re.fullmatch(r"\d+([.,]\d+)?", text):
         return not has_date or len(re.split("[.,]", text)[0]) in (10, 13, 16, 19)

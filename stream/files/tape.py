@@ -33,6 +33,7 @@ from tickcov.stream.quotes.batch import QuoteBatch
 from tickcov.stream.quotes.times import UNREADABLE
 
 _PREFERENCE = ("quotes", "trades", "bars")
+_ROWS_AHEAD = 1 << 20
 
 
 @dataclass
@@ -102,8 +103,8 @@ class Tape:
             raise TickcovError(f"{self.files[0].source.name}{others}: there are no quotes{chosen}")
 
     def __iter__(self) -> Iterator[QuoteBatch]:
-        book = Book()
-        loaded = map_ahead(lambda group: group[0].load() if len(group) == 1 else group, self._groups(), threads=1)
+        book, ahead = Book(), _ROWS_AHEAD // max(1, *(chunk.size for chunk in self._chunks))
+        loaded = map_ahead(lambda group: group[0].load() if len(group) == 1 else group, self._groups(), 1, ahead)
         for item in loaded:
             for batch in [item] if isinstance(item, QuoteBatch) else merge(self._runs(item)):
                 yield from map(book.resolve, batch.pieces(2 * BLOCK_ROWS))
