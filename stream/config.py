@@ -139,27 +139,37 @@ class CalendarSettings(Options):
 
 class UniverseSettings(CalendarSettings):
     symbols: Annotated[tuple[Symbol, ...], Listed] = Field(
-        (), description="The universe, as A,B. Default: whatever quotes."
+        (), description="The universe, as A,B. Default: every symbol that has quotes."
     )
     max_symbols: int = Field(2000, ge=1, description="Quotes for more symbols than this are refused.")
 
 
 class _Choices(UniverseSettings):
-    cleaning: Literal["basic", "robust"] = Field(
-        "robust", description="How quotes become ticks: robust also drops spikes and unusual spreads."
-    )
     measure: Annotated[tuple[MeasureName, ...], Listed] = Field(
         ("optimal", "composite", "kernel", "rc:5m", "subsampled:5m"),
         min_length=1,
-        description="A realized measure; repeat for more. The first one feeds the forecast.",
+        description="Realized measures, as NAME or NAME:OPTION, from: composite, optimal, optimal-common, kernel, "
+        "pre-averaged, rc, subsampled, two-scales, lead-lag, hayashi-yoshida, truncated, daily. "
+        "The auto forecast blends them all; any other uses the first.",
     )
-    forecast: ForecastName = Field("auto", description="Forecast model, such as auto, ewma:0.97 or har.")
-    portfolio: PortfolioName = Field("min-variance", description="Portfolio, such as target-return:0.1.")
+    forecast: ForecastName = Field(
+        "auto",
+        description="The forecast, as ewma:0.97, from: auto, ewma, factor, har, har-drd, heavy, arfima, "
+        "arfima-entrywise.",
+    )
+    portfolio: PortfolioName = Field(
+        "min-variance",
+        description="The portfolio, as target-return:0.1, from: min-variance, target-return, target-return-cash, "
+        "utility, min-tracking-error, target-active-return.",
+    )
 
 
 class Settings(PlanSettings, _Choices):
-    """What the engine computes. docs/commands.md describes each field."""
+    """What the engine computes. Each field has a description, which `tickcov replay --help` also prints."""
 
+    cleaning: Literal["basic", "robust"] = Field(
+        "robust", description="How quotes become ticks: robust also drops spikes and unusual spreads."
+    )
     lateness_s: float = Field(
         5.0, ge=0, le=86_400, description="Seconds by which a quote may trail its symbol's newest."
     )

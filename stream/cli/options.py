@@ -10,6 +10,7 @@ import click
 from pydantic import Field, ValidationError
 from pydantic.fields import FieldInfo
 
+from tickcov.stream.cli.sections import SectionedCommand, heading_of
 from tickcov.stream.config import Options
 from tickcov.stream.errors import TickcovError
 
@@ -40,9 +41,11 @@ def command(*models: type[Options], name: str | None = None) -> Callable[[Callab
         config = click.Option(["--config"], envvar="TICKCOV_CONFIG", metavar="PATH", help="A TOML file of options.")
         params = [*arguments, *(_option(key, field) for key, field in fields.items()), config]
         text = function.__doc__ or ""
-        return click.Command(
+        made = SectionedCommand(
             name or function.__name__, callback=call, params=params, help=text, short_help=text.partition("\n")[0]
         )
+        made.headings = {key: heading_of(model, key) for model in models for key in model.model_fields}
+        return made
 
     return decorate
 
