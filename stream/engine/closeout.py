@@ -65,7 +65,7 @@ def measure_session(opened: OpenSession, names: Sequence[str], settings: Setting
     diagnostics = Diagnostics(
         session=label,
         length=opened.session.length,
-        refresh_returns=kernel.refresh_returns(day).shape[1],
+        refresh_returns=kernel.refresh_returns(day),
         bandwidth=kernel.lags(day),
         data_loss=1 - day.refresh_prices.size / on_grid if on_grid else None,
         symbols=dict(sorted(symbols.items())),

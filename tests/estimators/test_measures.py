@@ -206,3 +206,9 @@ def test_measures_taken_side_by_side_equal_those_taken_alone():
     quotes = day(symbols=[f"S{i:02d}" for i in range(30)], quotes=1500)
     for name, found in result(quotes, measure=list(MEASURES)).realized.items():
         assert_allclose(found.matrix, measure(quotes, name)[0].matrix, rtol=0, atol=1e-15)
+
+
+def test_a_kernel_summed_in_pieces_is_the_whole(monkeypatch):
+    monkeypatch.setattr("tickcov.estimators.measures.kernel._RETURNS_AT_ONCE", 37)
+    returns = np.diff(twin.Day(QUOTES, OPEN).refresh_prices(), axis=0)
+    assert_allclose(matrix(QUOTES, "kernel:bandwidth=5"), twin.kernel(returns, 5), rtol=1e-10)
