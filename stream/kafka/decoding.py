@@ -12,7 +12,7 @@ import pyarrow as pa
 from tickcov.estimators.arrays import Ints
 from tickcov.stream.errors import TickcovError
 from tickcov.stream.kafka.arrow_messages import ARROW_START, read_arrow_message, to_arrow_message
-from tickcov.stream.kafka.json_messages import json_decoder, json_table
+from tickcov.stream.kafka.json_messages import PlainQuotes, if_plain, json_decoder, json_table, plain_table
 from tickcov.stream.kafka.options import FeedOptions
 from tickcov.stream.quotes.batch import QuoteBatch, concatenated
 from tickcov.stream.quotes.labels import if_one_label_a_chunk
@@ -68,7 +68,7 @@ def joined(pieces: Sequence[Decoded]) -> Decoded:
 
 
 class _Columns(NamedTuple):
-    table: pa.Table
+    quotes: PlainQuotes | pa.Table
     offsets: Ints
 
 
@@ -79,6 +79,13 @@ class _Other(NamedTuple):
 
 
 Part = _Columns | _Other
+
+
+def _kind(part: Part) -> object:
+    """Parts of one kind are converted together."""
+    if isinstance(part, _Other):
+        return _Other
+    return PlainQuotes if isinstance(part.quotes, PlainQuotes) else part.quotes.schema
 
 
 class Decoder:
@@ -94,19 +101,21 @@ class Decoder:
             if max(map(len, values)) <= MAX_JSON_BYTES:
                 consecutive = last - first + 1 == len(records)
                 offsets = np.arange(first, last + 1) if consecutive else np.array([one.offset for one in records])
-                return _Columns(json_table(list(map(self._json, values)), records), offsets)
+                quotes = list(map(self._json, values))
+                return _Columns(if_plain(quotes) or json_table(quotes, records), offsets)
         except (TypeError, *_UNREADABLE):
             pass
         return _Other(records)
 
     def finish(self, parts: Sequence[Part]) -> Decoded:
         pieces = []
-        for schema, run in groupby(parts, lambda part: part.table.schema if isinstance(part, _Columns) else None):
+        for kind, run in groupby(parts, _kind):
             fields = list(zip(*run, strict=True))
-            if schema is None:
+            if kind is _Other:
                 pieces.append(self._one_by_one(chain.from_iterable(fields[0])))
             else:
-                pieces.append(self._converted(pa.concat_tables(fields[0]), np.concatenate(fields[1])))
+                table = (plain_table if kind is PlainQuotes else pa.concat_tables)(fields[0])
+                pieces.append(self._converted(table, np.concatenate(fields[1])))
         return joined(pieces)
 
     def _one_by_one(self, records: Iterable[Any]) -> Decoded:

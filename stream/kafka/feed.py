@@ -22,7 +22,8 @@ _STALE_REPORT_S = 15
 _MOST_VAIN_POLLS = 300  # Each waits a tenth of a second.
 _LIVE_WITHIN_NS = 300 * NS_PER_S
 _MOST_WAITING_QUOTES = 2_000_000
-_POLL_RECORDS, _TURN_RECORDS, _TURN_BYTES = 3000, 120_000, 1 << 24
+_POLL_RECORDS = 400  # So few stay in the processor's cache, if they are freed before the next are made.
+_TURN_RECORDS, _TURN_BYTES = 120_000, 1 << 24
 
 
 @dataclass
@@ -36,6 +37,17 @@ class Messages:
     """The last record."""
     sent_ms: int = 0
     """The timestamp of the last record that is more than one of `pack`'s empty reports."""
+    size: int = 0
+    """In bytes, roughly."""
+
+    def add(self, records: list[Any], decoder: Decoder) -> None:
+        if self.count and records[0].offset <= self.last.offset:  # A rebalance has gone back within the turn.
+            records = [record for record in records if record.offset > self.last.offset]
+        if records:
+            self.parts.append(decoder.begin(records))
+            self.count, self.last = self.count + len(records), records[-1]
+            self.sent_ms = next((r.timestamp for r in reversed(records) if r.value != NO_QUOTES_MESSAGE), self.sent_ms)
+            self.size += len(records) * records[0].serialized_value_size
 
 
 async def poll(
@@ -47,18 +59,12 @@ async def poll(
     while count < _TURN_RECORDS and size < _TURN_BYTES:
         await asyncio.sleep(0)  # With data in its buffer, getmany would never let the fetcher run.
         fetched = await consumer.getmany(*partitions, timeout_ms=0 if count else 100, max_records=_POLL_RECORDS)
-        for partition, delivered in fetched.items():
-            own, records = found.setdefault(partition, Messages(delivered[0].offset)), delivered
-            if own.count and delivered[0].offset <= own.last.offset:  # A rebalance has gone back within the turn.
-                records = [record for record in delivered if record.offset > own.last.offset]
-                if not records:
-                    continue
-            own.parts.append(decoder.begin(records))
-            own.count, own.last = own.count + len(records), records[-1]
-            own.sent_ms = next((r.timestamp for r in reversed(records) if r.value != NO_QUOTES_MESSAGE), own.sent_ms)
-            count, size = count + len(records), size + len(records) * records[0].serialized_value_size
         if not fetched:
             break
+        for partition in list(fetched):
+            own = found.setdefault(partition, Messages(fetched[partition][0].offset))
+            own.add(fetched.pop(partition), decoder)
+        count, size = sum(one.count for one in found.values()), sum(one.size for one in found.values())
     return found
 
 

@@ -2,16 +2,13 @@
 
 import struct
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 import pyarrow as pa
 
 from tickcov.stream.quotes.table import COLUMNS
-
-_STRUCT_CODES = {pa.int64(): "q", pa.float64(): "d"}
 
 
 def json_decoder(names: Mapping[str, str]) -> Callable[[bytes], Any]:
@@ -23,31 +20,44 @@ def json_decoder(names: Mapping[str, str]) -> Callable[[bytes], Any]:
 
 def json_table(quotes: Sequence[Any], records: Sequence[Any]) -> pa.Table:
     """A quote without a symbol takes its record's key."""
-    columns = (
-        _numbers([quote.ts for quote in quotes], pa.int64()),
-        _symbols([quote.symbol for quote in quotes], records),
-        _numbers([quote.bid for quote in quotes], pa.float64()),
-        _numbers([quote.ask for quote in quotes], pa.float64()),
-    )
-    return pa.Table.from_arrays(columns, COLUMNS)
-
-
-def _numbers(values: list[Any], usual: pa.DataType) -> pa.Array:
-    """If all are of the `usual` type, `struct` packs them in a fraction of pyarrow's time."""
-    with suppress(struct.error):
-        packed = struct.Struct(f"{len(values)}{_STRUCT_CODES[usual]}").pack(*values)
-        return pa.Array.from_buffers(usual, len(values), [None, pa.py_buffer(packed)])
+    times = [quote.ts for quote in quotes]
     try:
-        return pa.array(values, None if usual == pa.int64() else usual)
+        ts = pa.array(times)
     except (pa.ArrowException, OverflowError):  # Numbers and strings, mixed.
-        return pa.array(list(map(str, values)))
+        ts = pa.array(list(map(str, times)))
+    symbols = [record.key if q.symbol is None else q.symbol for q, record in zip(quotes, records, strict=True)]
+    bid, ask = pa.array([q.bid for q in quotes], pa.float64()), pa.array([q.ask for q in quotes], pa.float64())
+    return pa.Table.from_arrays([ts, pa.array(symbols, pa.binary()), bid, ask], COLUMNS)
 
 
-def _symbols(symbols: list[Any], records: Sequence[Any]) -> pa.Array:
-    with suppress(TypeError):
-        text = ("\0" + "\0".join(symbols) + "\0").encode()
-        if len(edges := np.flatnonzero(np.frombuffer(text, np.uint8) == 0)) == len(symbols) + 1:
-            offsets = (edges - np.arange(len(edges))).astype(np.int32)
-            buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text.translate(None, b"\0"))]
-            return pa.Array.from_buffers(pa.binary(), len(symbols), buffers)
-    return pa.array([record.key if s is None else s for s, record in zip(symbols, records, strict=True)], pa.binary())
+class PlainQuotes(NamedTuple):
+    """Columns as bare bytes, which cost a fraction of a small table. Each symbol follows a NUL."""
+
+    ts: bytes
+    symbols: bytes
+    bid: bytes
+    ask: bytes
+
+
+def if_plain(quotes: Sequence[Any]) -> PlainQuotes | None:
+    """If every quote has a whole number for its time, a symbol and both prices."""
+    whole, real = struct.Struct(f"{len(quotes)}q").pack, struct.Struct(f"{len(quotes)}d").pack
+    try:
+        plain = PlainQuotes(
+            whole(*[quote.ts for quote in quotes]),
+            b"\0" + "\0".join([quote.symbol for quote in quotes]).encode(),
+            real(*[quote.bid for quote in quotes]),
+            real(*[quote.ask for quote in quotes]),
+        )
+    except (struct.error, TypeError):
+        return None
+    return plain if plain.symbols.count(0) == len(quotes) else None
+
+
+def plain_table(pieces: Sequence[PlainQuotes]) -> pa.Table:
+    ts, text, bid, ask = map(b"".join, zip(*pieces, strict=True))
+    edges = np.append(np.flatnonzero(np.frombuffer(text, np.uint8) == 0), len(text))
+    offsets = (edges - np.arange(len(edges))).astype(np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text.translate(None, b"\0"))]
+    symbols = pa.Array.from_buffers(pa.binary(), len(edges) - 1, buffers)
+    return pa.table([np.frombuffer(ts, np.int64), symbols, np.frombuffer(bid), np.frombuffer(ask)], COLUMNS)

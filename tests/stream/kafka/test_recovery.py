@@ -224,8 +224,7 @@ def test_a_consumer_that_has_silently_stopped_fetching_is_replaced(live, monkeyp
     assert "none arrives" in caplog.text
 
 
-def test_a_rewind_within_one_turn_doubles_no_quote(live, monkeypatch):
-    monkeypatch.setattr(feed, "_POLL_RECORDS", 1000)
+def test_a_rewind_within_one_turn_doubles_no_quote(live):
     live.send(as_json(QUOTES[:2500]))
     partition, decoder, rewinds = TopicPartition(live.topic, 0), Decoder(FeedOptions()), [300]
 
