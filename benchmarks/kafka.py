@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.rig import TICKCOV, Cost, finish, simulated_file, start, timed
+from benchmarks.rig import TICKCOV, Cost, counted, finish, simulated_file, start, timed
 
 _LOCAL_KAFKA = Path(__file__).parent.parent / "deploy" / "local-kafka"
-_JSON, _ARROW, _QUIX, _FEW = 10_000_000, 100_000_000, 1_000_000, 100_000
+_JSON, _ARROW, _QUIX, _FEW = 10_000_000, 100_000_000, 500_000, 100_000
 _ROUNDS = 5
 
 
@@ -32,15 +32,19 @@ def _compare(folder: Path, address: str) -> None:
 
     def service(topic: str) -> Cost:
         with tempfile.TemporaryDirectory() as store:
-            return timed(
+            cost = timed(
                 *TICKCOV, "run", *where(topic), "--store", store, "--prefix", uuid.uuid4().hex, "--exit-at-end"
             )
+            assert counted(store) == sent[topic]
+        return cost
 
     def packed(topic: str, workers: int) -> float:
         command = *TICKCOV, "pack", *where(topic), "--to-topic", uuid.uuid4().hex, "--exit-at-end"
         return sum(finish(*process).cpu_s for process in [start(*command) for _ in range(workers)])
 
-    for topic, quotes, encoding in (("json", _JSON, "json"), ("arrow", _ARROW, "arrow"), ("few", _FEW, "json")):
+    sent = {"json": _JSON, "arrow": _ARROW, "few": _FEW}
+    for topic, quotes in sent.items():
+        encoding = "arrow" if topic == "arrow" else "json"
         timed(*TICKCOV, "produce", simulated_file(folder, 100, quotes), *where(topic), "--encoding", encoding)
     service("few")
     fixed = sorted(service("few") for _ in range(3))[1]
@@ -49,19 +53,32 @@ def _compare(folder: Path, address: str) -> None:
         return float(timed(sys.executable, "-m", "benchmarks.kafka", name, address).out)
 
     # The machine's speed drifts, so each ratio is taken between neighbours in time, and then its median.
-    rounds = []
+    rounds, idle = [], {workers: packed("few", workers) for workers in (1, 2)}
     for _ in range(_ROUNDS):
-        bare, as_json, as_arrow = baseline("bare"), service("json"), service("arrow")
+        quix, before, as_json, after = baseline("quix"), baseline("bare"), service("json"), baseline("bare")
+        as_arrow, bare = service("arrow"), 2 / (1 / before + 1 / after)
         rate = (_JSON - _FEW) / (as_json.wall_s - fixed.wall_s)
         arrow = (_ARROW - _FEW) / (as_arrow.wall_s - fixed.wall_s)
-        rounds.append((bare, rate, arrow, rate / bare, arrow / rate))
-        print(f"JSON {rate / bare:.2f} of the bare loop ({as_json}); Arrow {arrow / rate:.1f} times JSON ({as_arrow})")
-    (bare, rate, arrow, share, times), quix = np.median(rounds, axis=0), baseline("quix")
-    print(f"start-up and close-out: {fixed}\nbare aiokafka loop {bare:,.0f}/s; Quix Streams per-key sum {quix:,.0f}/s")
-    print(f"JSON {rate:,.0f}/s: {share:.2f} of the bare loop, {rate / quix:.1f} times Quix Streams")
-    print(f"Arrow {arrow:,.0f}/s: {times:.1f} times JSON")
-    one, two = ((_JSON - _FEW) / (packed("json", workers) - packed("few", workers)) for workers in (1, 2))
-    print(f"pack, per CPU second: one worker {one:,.0f}, each of two {two:,.0f}; ratio {two / one:.2f}")
+        one, two = ((_JSON - _FEW) / (packed("json", workers) - idle[workers]) for workers in (1, 2))
+        rounds.append(
+            {
+                "bare aiokafka loop, a second": bare,
+                "Quix Streams per-key sum, a second": quix,
+                "JSON, a second": rate,
+                "JSON, peak MB": as_json.peak_mb,
+                "JSON over the bare loop": rate / bare,
+                "JSON over Quix Streams": rate / quix,
+                "Arrow, a second": arrow,
+                "Arrow, peak MB": as_arrow.peak_mb,
+                "Arrow over JSON": arrow / rate,
+                "one pack worker, a CPU second": one,
+                "each of two over one": two / one,
+            }
+        )
+    print(f"start-up and close-out: {fixed}")
+    for name in rounds[0]:
+        values = [figures[name] for figures in rounds]
+        print(f"{name}: median {np.median(values):,.2f} of {'; '.join(f'{value:,.2f}' for value in values)}")
 
 
 async def _bare(address: str) -> float:

@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.rig import TICKCOV, Cost, simulated_file, timed
+from benchmarks.rig import TICKCOV, Cost, counted, simulated_file, timed
 
 _TO_CSV = (
     "import sys, pyarrow.csv as c, pyarrow.parquet as p;"
@@ -13,9 +13,11 @@ _TO_CSV = (
 _PARSE = "import sys, pyarrow.csv as c; c.read_csv(sys.argv[1])"
 
 
-def replayed(path: Path) -> Cost:
+def replayed(path: Path, quotes: int = 10_000_000) -> Cost:
     with tempfile.TemporaryDirectory() as store:
-        return timed(*TICKCOV, "replay", path, "--store", store)
+        cost = timed(*TICKCOV, "replay", path, "--store", store)
+        assert counted(store) == quotes
+    return cost
 
 
 def run(folder: Path) -> None:

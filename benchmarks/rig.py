@@ -1,5 +1,6 @@
 """Simulated inputs, and timed processes."""
 
+import json
 import os
 import subprocess
 import sys
@@ -42,6 +43,12 @@ def finish(process: subprocess.Popen[str], started: float) -> Cost:
 
 def timed(*command: object) -> Cost:
     return finish(*start(*command))
+
+
+def counted(store: str) -> int:
+    """The quotes behind a store's last session: a run that loses some would look fast."""
+    shown = timed(*TICKCOV, "show", "diagnostics", "--store", store, "--format", "json").out
+    return sum(row["quotes"] for row in json.loads(shown)["symbols"].values())
 
 
 def simulated_file(folder: Path, symbols: int, quotes: int) -> Path:

@@ -18,12 +18,12 @@ from tickcov.stream.store.writer import StoreWriter
 
 def run(folder: Path) -> None:
     replayed(small := simulated_file(folder, 100, 10_000_000))
-    one, ten = replayed(small), replayed(simulated_file(folder, 100, 100_000_000))
+    one, ten = replayed(small), replayed(simulated_file(folder, 100, 100_000_000), 100_000_000)
     print(f"100 symbols, 10M quotes: {one}\n100 symbols, 100M quotes: {ten}")
     print(f"time grows {ten.wall_s / one.wall_s:.1f} times, memory {ten.peak_mb / one.peak_mb:.2f} times")
     wide = timed(sys.executable, "-m", "benchmarks.scale", simulated_file(folder, 500, 50_000_000))
     print(f"500 symbols, 50M quotes: {wide}\n{wide.out}", end="")
-    print(f"1,000 symbols, 20M quotes: {replayed(simulated_file(folder, 1000, 20_000_000))}")
+    print(f"1,000 symbols, 20M quotes: {replayed(simulated_file(folder, 1000, 20_000_000), 20_000_000)}")
 
 
 def close_out(path: str) -> None:
