@@ -5,7 +5,7 @@ import tempfile
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any, BinaryIO, NamedTuple, cast
 
 from tickcov.estimators.arrays import FOREVER_NS, Codes, Floats, Ints
@@ -42,8 +42,8 @@ class _Collector(SessionState):
 
 def _measure(batches: list[QuoteBatch], settings: Settings) -> SessionResult:
     """On a worker, through the same intake and close-out as a serial replay."""
-    with tempfile.TemporaryFile() as file:
-        intake = Intake(settings, Calendar.of(settings), lambda _: TickFile(cast(BinaryIO, file)))
+    with tempfile.TemporaryFile() as file, closing(TickFile(cast(BinaryIO, file))) as ticks:
+        intake = Intake(settings, Calendar.of(settings), lambda _: ticks)
         intake.watched = False
         for batch in batches:
             intake.push(batch)
@@ -68,7 +68,7 @@ class ParallelPipeline(Pipeline):
     def close_until(self, ts_ns: int) -> Iterator[SessionResult]:
         while self.intake.oldest is not None and self.intake.oldest.session.hours.close_ns <= ts_ns:
             opened = self.intake.pop_oldest()
-            opened.ticks.file.close()
+            opened.ticks.close()
             self._tasks.append(self._submit(cast(_Collector, opened.state).batches))
             yield from self._fold(keep=sum(self._client.nthreads().values()))
         yield from self._fold(keep=0 if ts_ns == FOREVER_NS else len(self._tasks))

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from datetime import date
 from typing import BinaryIO, cast
 
@@ -35,7 +36,7 @@ class Pipeline:
 
     def close_oldest(self) -> SessionResult:
         opened = self.intake.pop_oldest()
-        with opened.ticks.file:
+        with closing(opened.ticks):
             measured = measure_session(
                 opened, self.intake.names, self.settings, self.history.past(opened.session.label)
             )
@@ -50,7 +51,7 @@ class Pipeline:
 
     def discard_open(self) -> None:
         while self.intake.open:
-            self.intake.open.popitem()[1].ticks.file.close()
+            self.intake.open.popitem()[1].ticks.close()
 
     def _temporary_ticks(self, label: date) -> TickFile:
         folder = self.store.scratch if self.store else None
