@@ -14,6 +14,7 @@ from aiokafka.conn import create_conn
 
 from tickcov.stream.config import split_address
 from tickcov.stream.errors import TickcovError
+from tickcov.stream.kafka.checksums import use_quick_checksums
 from tickcov.stream.kafka.options import PASSWORD_VARIABLE, BrokerOptions
 
 log = logging.getLogger("tickcov")
@@ -92,6 +93,7 @@ class Broker:
             yield Admin(client)
 
     def consumer(self, **settings: Any) -> contextlib.AbstractAsyncContextManager[AIOKafkaConsumer]:
+        use_quick_checksums()
         safe = {"enable_auto_commit": False, "auto_offset_reset": "none", "isolation_level": "read_committed"}
         fast = {"fetch_max_wait_ms": 25, "max_partition_fetch_bytes": 1 << 22, "fetch_max_bytes": 1 << 25}
         client = AIOKafkaConsumer(**self._shared, **(safe | fast | settings))
