@@ -2,7 +2,7 @@
 
 import functools
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -11,7 +11,13 @@ from tickcov.stream.quotes.batch import QuoteBatch
 
 ARROW_START = b"\xff\xff\xff\xff"
 _SCHEMA, _DICTIONARY, _RECORDS = 1, 2, 3
+_MESSAGE_BYTES, _BYTES_BESIDE_SYMBOL = 500_000, 28
 _INT, _LONG = struct.Struct("<i").unpack_from, struct.Struct("<q").unpack_from
+
+
+def quotes_a_message(symbols: Sequence[str]) -> int:
+    """As many as keep it to half of the 1 MiB that a broker takes by default."""
+    return _MESSAGE_BYTES // (_BYTES_BESIDE_SYMBOL + max((len(name.encode()) for name in symbols), default=0))
 
 
 def to_arrow_message(batch: QuoteBatch) -> bytes:

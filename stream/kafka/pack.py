@@ -11,12 +11,11 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 
 from tickcov.stream.calendar import DAY_NS
 from tickcov.stream.errors import TickcovError
-from tickcov.stream.kafka.arrow_messages import to_arrow_message
+from tickcov.stream.kafka.arrow_messages import quotes_a_message, to_arrow_message
 from tickcov.stream.kafka.broker import REQUEST_TIMEOUT_S, Admin, Broker, log
 from tickcov.stream.kafka.decoding import Decoded, Decoder, joined
 from tickcov.stream.kafka.feed import PACK_HEADER, Messages, lost_range, poll
 from tickcov.stream.kafka.options import FeedOptions
-from tickcov.stream.kafka.produce import ARROW_QUOTES
 from tickcov.stream.kafka.publisher import FENCED, rejection
 from tickcov.stream.kafka.service import wait_for_topic
 from tickcov.stream.messages import Rejected
@@ -170,6 +169,7 @@ def _check_kept(partition: TopicPartition, wanted: int, first: int) -> None:
 def _pieces(batch: QuoteBatch) -> Iterator[QuoteBatch]:
     """At least one, even if empty, to carry the report. None reaches far into a later day."""
     days = np.maximum.accumulate(batch.ts_ns // DAY_NS)
-    starts = np.union1d(np.arange(0, max(batch.size, 1), ARROW_QUOTES), np.flatnonzero(np.diff(days)) + 1)
+    when_full = np.arange(0, max(batch.size, 1), quotes_a_message(batch.names))
+    starts = np.union1d(when_full, np.flatnonzero(np.diff(days)) + 1)
     for start, end in zip(starts, [*starts[1:], batch.size], strict=True):
         yield batch.take(slice(start, end))

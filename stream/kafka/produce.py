@@ -14,13 +14,12 @@ from aiokafka.partitioner import DefaultPartitioner
 
 from tickcov.estimators.arrays import Floats
 from tickcov.stream.files.pacing import paced
-from tickcov.stream.kafka.arrow_messages import to_arrow_message
+from tickcov.stream.kafka.arrow_messages import quotes_a_message, to_arrow_message
 from tickcov.stream.kafka.broker import OUTAGE, REQUEST_TIMEOUT_S, Broker, log
 from tickcov.stream.kafka.options import ProduceOptions
 from tickcov.stream.kafka.supervisor import unreachable
 from tickcov.stream.quotes.batch import QuoteBatch, concatenated
 
-ARROW_QUOTES = 5000  # With the longest symbols, still well under the broker's 1 MiB.
 _GATHERED_QUOTES = 1_000_000
 
 
@@ -101,7 +100,8 @@ def _as_arrow(batch: QuoteBatch, keys: Sequence[bytes]) -> Iterator[tuple[bytes,
     """One symbol to a message, and messages by their first time, so that a reader sees time advance."""
     grouped = batch.take(batch.codes.argsort(kind="stable"))
     edges = [*np.flatnonzero(np.diff(grouped.codes, prepend=-1)), grouped.size]
-    pieces = [piece for start, end in pairwise(edges) for piece in grouped.take(slice(start, end)).pieces(ARROW_QUOTES)]
+    most = quotes_a_message(batch.names)
+    pieces = [piece for start, end in pairwise(edges) for piece in grouped.take(slice(start, end)).pieces(most)]
     for piece in sorted(pieces, key=lambda piece: piece.ts_ns[0]):
         code = piece.codes[0]
         yield keys[code], to_arrow_message(piece._replace(codes=piece.codes * 0, names=[piece.names[code]]))

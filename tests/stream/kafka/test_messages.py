@@ -121,6 +121,13 @@ def test_a_large_backlog_on_several_partitions_names_the_message_of_each_refused
         assert np.array_equal(got.realized["composite"].matrix, expected.realized["composite"].matrix)
 
 
+def test_messages_of_the_longest_symbols_fit_the_broker(live, cli):
+    (quotes := day(symbols=["\N{MATHEMATICAL BOLD CAPITAL A}" * 64, "B"], quotes=6000)).to_parquet("q.parquet")
+    cli("produce", "q.parquet", *live.where, "--encoding", "arrow")
+    live.drain()
+    live.assert_gave([result(quotes)])
+
+
 def test_a_matrix_of_500_symbols_is_published(live):
     quotes = day(symbols=[f"S{i:03d}" for i in range(500)], quotes=60)
     live.send([(0, None, as_arrow(quotes[start : start + 5000])) for start in range(0, len(quotes), 5000)])
