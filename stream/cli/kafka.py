@@ -8,6 +8,7 @@ import click
 from tickcov.stream.cli.files import counting, paths_argument, scanned
 from tickcov.stream.cli.options import PaceOptions, StoreOptions, command
 from tickcov.stream.cli.serve import dashboard
+from tickcov.stream.cli.startup import share_one_heap
 from tickcov.stream.cli.terminal import announce, note
 from tickcov.stream.config import Settings, UniverseSettings
 from tickcov.stream.errors import TickcovError
@@ -85,6 +86,7 @@ def run(
     monitor: WatchOptions,
 ) -> None:
     """Consume quotes from Kafka, and store and publish each session's results."""
+    share_one_heap()
     run_service(cluster, where.store, settings, feed, options, monitor, announce)
 
 
