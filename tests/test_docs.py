@@ -69,7 +69,7 @@ def test_every_method_and_option_is_in_the_manual():
 
 def test_help_has_every_option_once_and_names_every_method(cli):
     for name, command in commands().commands.items():
-        listed = re.findall(r"^  (--[a-z-]+)", cli(name, "--help").out, re.MULTILINE)
+        listed = re.findall(r"^  (?!--help)(--[a-z-]+)", cli(name, "--help").out, re.MULTILINE)
         assert sorted(listed) == sorted(flag for one in command.params for flag in one.opts if flag[0] == "-")
     described = {option.name: option.help for option in commands().commands["run"].params}
     for kind, methods in (("measure", MEASURES), ("forecast", FORECASTS), ("portfolio", PORTFOLIOS)):
